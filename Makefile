@@ -1,0 +1,39 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+.PHONY: run test lint bench-storage wheel clean
+
+run: .venv/.installed ## Start the server. Pass flags with ARGS="--port 8000".
+	@exec $(BIN)/headrace serve $(ARGS)
+
+test: .venv/.installed-dev ## Run the tests. Pass pytest's arguments with ARGS.
+	$(BIN)/pytest --numprocesses 2 $(ARGS)
+
+lint: .venv/.installed-dev ## Check style, types, layers and Lua. Needs luacheck.
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	luacheck --quiet lua
+
+bench-storage: .venv/.installed-dev ## Measure Redis's memory and CPU per job.
+	$(BIN)/python -m tests.bench.storage $(ARGS)
+
+wheel: .venv/.installed-dev ## Build the wheel into dist/.
+	$(BIN)/python -m build --wheel
+
+clean:
+	rm -rf .venv .scratch dist
+
+.venv/.installed: pyproject.toml requirements.txt
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Headrace needs Python 3.11 or later. Name one: make PYTHON=python3.12")'
+	@echo "Installing Headrace into .venv"
+	@$(PYTHON) -m venv .venv
+	@$(PIP) --requirement requirements.txt --editable .
+	@touch $@
+
+.venv/.installed-dev: .venv/.installed requirements-dev.txt
+	@echo "Installing the development tools"
+	@$(PIP) --requirement requirements-dev.txt
+	@touch $@

@@ -1,0 +1,1 @@
+"""Headrace: a job queue on Redis that any language can use."""

@@ -1,0 +1,47 @@
+"""Every error that Headrace raises on purpose. Each message names the cause and the way out."""
+
+import reprlib
+
+_short = reprlib.Repr()
+_short.maxstring = _short.maxother = 80
+
+
+def quote(value: object) -> str:
+    """Show a user's value in a message: short, on one line, with control characters escaped."""
+    return _short.repr(value)
+
+
+class HeadraceError(Exception):
+    """The base of all Headrace's errors."""
+
+
+class InvalidInput(HeadraceError, ValueError):
+    """The input is wrong. Nothing was written."""
+
+
+class TooLarge(InvalidInput):
+    """The input is past a size limit. Nothing was written."""
+
+
+class NotFound(HeadraceError, LookupError):
+    """What was asked for does not exist, or no longer does."""
+
+
+class NotInFlight(HeadraceError):
+    """The job is not being worked on, so there is nothing to settle or renew."""
+
+
+class LeaseLost(HeadraceError):
+    """The job is in flight under another lease."""
+
+
+class Conflict(HeadraceError):
+    """The job's present state does not allow the change."""
+
+
+class Unavailable(HeadraceError):
+    """Redis is unreachable or full. A change that was under way may or may not have been made."""
+
+
+class StartupError(HeadraceError):
+    """A process cannot start as it was configured."""

@@ -1,0 +1,80 @@
+"""Jobs as they are read back."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta, Raw, Struct
+
+from headrace.model.options import Backoff, Retention, RetryDelay, UniqueScope
+from headrace.model.values import ABSENT
+
+Status = Literal["scheduled", "ready", "in_flight", "completed", "dead"]
+DeadReason = Literal["failed", "killed", "stalled", "cancelled"]
+
+Lane = Literal["pull", "webhook", "relay"]
+"""Who may claim a job. Each lane of a queue has its own ready order."""
+
+
+class Progress(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):
+    """How far a running job has come."""
+
+    percent: Annotated[float, Meta(ge=0, le=100)] | None = None
+    message: Annotated[str, Meta(max_length=1024)] | None = None
+
+
+class Job(Struct, kw_only=True, omit_defaults=True, gc=False):
+    """A job. Times are Unix milliseconds by Redis's clock, and a field that does not apply is left out."""
+
+    id: str
+    queue: str
+    type: str
+    status: Status
+    priority: int
+    attempts: int
+    created_at: int
+    ready_at: int
+    payload: Raw = ABSENT
+    meta: Raw = ABSENT
+    retry_limit: int | None = None
+    backoff: Backoff | None = None
+    retry_delay: RetryDelay | None = None
+    retention: Retention | None = None
+    timeout_ms: int | None = None
+    lease_ms: int | None = None
+    stall_limit: int | None = None
+    stalls: int = 0
+    unique_key: str | None = None
+    unique_while: UniqueScope | None = None
+    progress: Progress | None = None
+    checkpoint: Raw = ABSENT
+    result: Raw = ABSENT
+    dead_reason: DeadReason | None = None
+    dequeued_at: int | None = None
+    failed_at: int | None = None
+    completed_at: int | None = None
+    dead_at: int | None = None
+    purge_at: int | None = None
+
+
+class Enqueued(Job, kw_only=True):
+    """The job that an enqueue created or, for a duplicate, the job that holds the unique key."""
+
+    duplicate: bool
+    folded: Annotated[bool, Meta(description="Always false. Zizq's clients expect it.")]
+
+
+class Delivery(Job, kw_only=True):
+    """A job handed to a consumer, with the lease that settles it and how long that lasts without a heartbeat."""
+
+    lease: str
+    lease_period_ms: int
+
+
+class ErrorRecord(Struct, kw_only=True, omit_defaults=True):
+    """One failure. `attempt` numbers a job's records from 1 and never resets."""
+
+    attempt: int
+    message: str
+    error_type: str | None = None
+    backtrace: str | None = None
+    dequeued_at: int
+    failed_at: int

@@ -1,0 +1,25 @@
+"""Limits on input. Each is a setting."""
+
+from typing import Annotated
+
+from msgspec import Meta, Struct
+
+KIB = 1024
+MIB = 1024 * KIB
+
+
+class Limits(Struct, frozen=True, kw_only=True):
+    max_payload_bytes: Annotated[int, Meta(description="Largest payload, as compact JSON.")] = MIB
+    max_checkpoint_bytes: Annotated[int, Meta(description="Largest checkpoint.")] = MIB
+    max_result_bytes: Annotated[int, Meta(description="Largest result.")] = MIB
+    max_depth: Annotated[int, Meta(description="Deepest nesting in a payload, checkpoint or result.")] = 128
+    max_body_bytes: Annotated[int, Meta(description="Largest request body.")] = 32 * MIB
+    max_bulk_jobs: Annotated[int, Meta(description="Most jobs in one bulk call.")] = 10_000
+    max_prefetch: Annotated[int, Meta(description="Highest prefetch, and highest limit of a claim.")] = 10_000
+    max_name_length: Annotated[int, Meta(description="Longest queue, type or unique key, in characters.")] = KIB
+    max_error_records: Annotated[int, Meta(description="Error records kept per job; older ones go.")] = 100
+    max_error_bytes: Annotated[int, Meta(description="Where an error's message and backtrace are cut.")] = 16 * KIB
+
+    def describe(self, name: str) -> str:
+        """Word a limit for an error message, with the variable that changes it."""
+        return f"the limit of {getattr(self, name):,} (HEADRACE_{name.upper()})"
