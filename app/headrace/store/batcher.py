@@ -1,0 +1,108 @@
+"""Merges concurrent callers of one script into one call.
+
+There is no timer: the first caller goes at once, and whoever arrives meanwhile rides the next call.
+"""
+
+import asyncio
+import secrets
+from collections import deque
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+from headrace.model.errors import Unavailable
+from headrace.store.connection import Connection
+from headrace.store.scripts import load_script
+
+# This many bytes of input weigh as much as one job.
+_BYTES_PER_JOB = 4096
+
+
+class _Call(NamedTuple):
+    requests: bytes
+    count: int
+    weight: int
+    args: Sequence[bytes]
+    future: asyncio.Future[list[Any]]
+
+
+class Batcher:
+    def __init__(
+        self,
+        connection: Connection,
+        script: str,
+        *,
+        capacity: int,
+        receipts: bool,
+        unpack: Callable[[list[Any]], list[Any]] | None = None,
+    ) -> None:
+        """`capacity` is the jobs in one call. `receipts` is for scripts that must not take effect twice."""
+        self.capacity = capacity
+        self._connection = connection
+        self._script = load_script(script)
+        self._sender = f"{script}-{secrets.token_hex(8)}".encode() if receipts else None
+        self._unpack = unpack
+        self._calls_made = 0
+        self._waiting: deque[_Call] = deque()
+        self._task: asyncio.Task[None] | None = None
+
+    def submit(
+        self, requests: bytes, count: int = 1, *, jobs: int = 0, size: int = 0, args: Sequence[bytes] = ()
+    ) -> asyncio.Future[list[Any]]:
+        """Queue `count` comma-separated JSON requests, which are never split over two calls.
+
+        They come encoded, so input that cannot be encoded fails its own caller and nobody else.
+        `jobs` and `size` are for requests that stand for more jobs or bytes than they show.
+        """
+        loop = asyncio.get_running_loop()
+        future = loop.create_future()
+        weight = (jobs or count) + (size or len(requests)) // _BYTES_PER_JOB
+        self._waiting.append(_Call(requests, count, weight, args, future))
+        if self._task is None:
+            # Its own task, so that a cancelled caller cannot interrupt the others' call.
+            self._task = loop.create_task(self._drain())
+        return future
+
+    async def wait_idle(self) -> None:
+        if self._task is not None:
+            await asyncio.wait([self._task])
+
+    async def _drain(self) -> None:
+        try:
+            while batch := self._next_batch():
+                try:
+                    await self._send(batch)
+                except Exception as error:
+                    if isinstance(error, Unavailable):
+                        # Those behind would each wait out the same outage in turn.
+                        batch += self._waiting
+                        self._waiting.clear()
+                    for call in batch:
+                        if not call.future.done():
+                            call.future.set_exception(error)
+        finally:
+            self._task = None
+
+    def _next_batch(self) -> list[_Call]:
+        batch: list[_Call] = []
+        waiting, room = self._waiting, self.capacity
+        while waiting and (not batch or waiting[0].weight <= room):
+            call = waiting.popleft()
+            if not call.future.cancelled():
+                batch.append(call)
+                room -= call.weight
+        return batch
+
+    async def _send(self, batch: list[_Call]) -> None:
+        self._calls_made += 1
+        receipt = b"%b:%d" % (self._sender, self._calls_made) if self._sender else b""
+        args = [b"[%b]" % b",".join([call.requests for call in batch])]
+        for call in batch:
+            args += call.args
+        replies = await self._connection.run(self._script, receipt, args)
+        if self._unpack:
+            replies = self._unpack(replies)
+        start = 0
+        for call in batch:
+            if not call.future.done():
+                call.future.set_result(replies[start : start + call.count])
+            start += call.count

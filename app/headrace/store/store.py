@@ -1,0 +1,235 @@
+"""One typed method per script."""
+
+import asyncio
+import contextlib
+import itertools
+import secrets
+from collections.abc import Coroutine, Sequence
+from typing import Any, Literal, get_args
+
+import msgspec
+from msgspec import Struct
+from msgspec.structs import replace
+
+from headrace.model.errors import HeadraceError, Unavailable
+from headrace.model.jobs import Delivery, Enqueued, ErrorRecord, Job, Lane
+from headrace.model.limits import Limits
+from headrace.model.options import NewJob
+from headrace.model.reports import Completion, Failure, Heartbeat, Release, Report, refusal
+from headrace.model.values import cut
+from headrace.store.batcher import Batcher
+from headrace.store.connection import Connection
+from headrace.store.location import Location
+
+Sweep = Literal["promote", "reclaim", "expire"]
+
+SLICE = 250
+"""Jobs that one script call changes: a few milliseconds of Redis's time."""
+
+_encode = msgspec.json.Encoder().encode
+_jobs = msgspec.json.Decoder(Job)
+_deliveries = msgspec.json.Decoder(Delivery)
+_UNREADABLE = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
+
+
+class Claim(Struct, kw_only=True, omit_defaults=True):
+    """Which jobs a consumer wants, and on what terms. See lua/claim.lua."""
+
+    lane: Lane
+    queues: Sequence[str] = ()
+    limit: int
+    lease: str
+    lease_ms: int | None = None
+    default_lease_ms: int
+    unfenced: bool = False
+
+
+class _EnqueueReply(Struct):
+    calls: list[list[tuple[str, int]]]
+    heads: list[Enqueued]
+
+
+_enqueue_replies = msgspec.json.Decoder(_EnqueueReply)
+
+
+def _unpack_enqueued(replies: list[bytes]) -> list[list[Enqueued]]:
+    reply = _enqueue_replies.decode(replies[0])
+    heads = reply.heads
+    return [[replace(heads[n], id=job_id) for job_id, n in call] for call in reply.calls]
+
+
+class Store:
+    """A namespace's jobs. It belongs to the event loop that first uses it, and connects then."""
+
+    def __init__(self, location: Location, limits: Limits | None = None) -> None:
+        self.location = location
+        self.limits = limits or Limits()
+        self.name = secrets.token_hex(6)
+        self._connection = connection = Connection(location)
+        self._lease_numbers = itertools.count(1)
+        self._errands: set[asyncio.Task[Any]] = set()
+        self._batchers = {
+            "enqueue": Batcher(connection, "enqueue", capacity=4 * SLICE, receipts=True, unpack=_unpack_enqueued),
+            **{
+                script: Batcher(connection, script, capacity=SLICE, receipts=True)
+                for script in ("claim", "complete", "fail", "release", "heartbeat", "cancel", "retry", "delete")
+            },
+            # Their replies may be megabytes each.
+            **{
+                script: Batcher(connection, script, capacity=32, receipts=False)
+                for script in ("get", "watch", "errors", "queues", "set_aside")
+            },
+            **{
+                script: Batcher(connection, script, capacity=1, receipts=False)
+                for script in ("upkeep", *get_args(Sweep))
+            },
+        }
+
+    async def close(self) -> None:
+        """Let calls under way end, then disconnect."""
+        for batcher in self._batchers.values():
+            await batcher.wait_idle()
+        while self._errands:
+            await asyncio.wait(self._errands)
+        await self._connection.close()
+
+    def run_errand(self, work: Coroutine[Any, Any, object]) -> None:
+        """Do clean-up that must outlive a cancelled caller. If Redis is away, lease expiry does it later."""
+
+        async def run() -> None:
+            with contextlib.suppress(Unavailable):
+                await work
+
+        task = asyncio.create_task(run())
+        self._errands.add(task)
+        task.add_done_callback(self._errands.discard)
+
+    async def _call(self, script: str, request: object) -> Any:
+        return (await self._batchers[script].submit(_encode(request)))[0]
+
+    async def _report(self, script: str, reports: Sequence[Report]) -> dict[str, HeadraceError]:
+        """Send reports in slices. Returns the refused ones' errors, by job id."""
+        refused = {}
+        for start in range(0, len(reports), SLICE):
+            part = reports[start : start + SLICE]
+            replies = await self._batchers[script].submit(_encode(part)[1:-1], len(part))
+            if replies.count(b"ok") < len(part):
+                for report, reply in zip(part, replies, strict=True):
+                    if reply != b"ok":
+                        refused[report.id] = refusal(report.id, reply)
+        return refused
+
+    async def _read_job(self, job_id: str, reply: bytes) -> Job:
+        if not reply.startswith(b"{"):
+            raise refusal(job_id, reply)
+        try:
+            return _jobs.decode(reply)
+        except _UNREADABLE:
+            await self._call("set_aside", Report(job_id))
+            raise refusal(job_id, b"not_found") from None
+
+    async def ping(self) -> None:
+        """Raise Unavailable unless scripts run and the stored format is one that this release knows."""
+        await self._call("get", Report(""))
+
+    async def enqueue(self, jobs: Sequence[NewJob]) -> list[Enqueued]:
+        """Store all of the jobs, or none."""
+        args = []
+        for job in jobs:
+            args += (job.options, job.body)
+        call = self._batchers["enqueue"].submit(b"%d" % len(jobs), jobs=len(jobs), size=sum(map(len, args)), args=args)
+        enqueued: list[Enqueued] = (await call)[0]
+        return enqueued
+
+    def new_lease(self) -> str:
+        """A lease starts with this store's name, so that scripts know whom to tell when it ends."""
+        return f"{self.name}-{next(self._lease_numbers)}"
+
+    async def claim(self, claim: Claim) -> tuple[list[Delivery], bool]:
+        """Take up to a SLICE of ready jobs. Also says whether another claim may find more at once."""
+        call = self._batchers["claim"].submit(_encode(claim), jobs=claim.limit + len(claim.queues) // 4)
+        try:
+            [(views, ids, stopped_short)] = await asyncio.shield(call)
+        except asyncio.CancelledError:
+            self.run_errand(self._return_abandoned(call, claim.lease))
+            raise
+        deliveries = []
+        for view, job_id in zip(views, ids, strict=True):
+            try:
+                deliveries.append(_deliveries.decode(view))
+            except _UNREADABLE:
+                self.run_errand(self._call("set_aside", Report(job_id.decode())))
+        return deliveries, bool(stopped_short) or len(ids) == claim.limit
+
+    async def _return_abandoned(self, call: asyncio.Future[list[Any]], lease: str) -> None:
+        [(_, ids, _)] = await call
+        await self.release([Release(job_id.decode(), lease) for job_id in ids])
+
+    async def complete(self, completions: Sequence[Completion]) -> dict[str, HeadraceError]:
+        return await self._report("complete", completions)
+
+    async def release(self, releases: Sequence[Release]) -> dict[str, HeadraceError]:
+        return await self._report("release", releases)
+
+    async def heartbeat(self, heartbeats: Sequence[Heartbeat]) -> dict[str, HeadraceError]:
+        return await self._report("heartbeat", heartbeats)
+
+    async def fail(self, failure: Failure) -> Job:
+        longest = self.limits.max_error_bytes
+        failure = replace(
+            failure,
+            message=cut(failure.message, longest),
+            error_type=failure.error_type and cut(failure.error_type, longest),
+            backtrace=failure.backtrace and cut(failure.backtrace, longest),
+            error_records=self.limits.max_error_records,
+        )
+        return await self._read_job(failure.id, await self._call("fail", failure))
+
+    async def cancel(self, job_id: str) -> Job:
+        return await self._read_job(job_id, await self._call("cancel", Report(job_id)))
+
+    async def retry(self, job_id: str) -> Job:
+        return await self._read_job(job_id, await self._call("retry", Report(job_id)))
+
+    async def delete(self, job_id: str) -> None:
+        for error in (await self._report("delete", [Report(job_id)])).values():
+            raise error
+
+    async def get(self, job_id: str) -> Job:
+        return await self._read_job(job_id, await self._call("get", Report(job_id)))
+
+    async def watch(self, job_id: str) -> Job | None:
+        """The job if it has finished. Otherwise None, and an event will follow when it does."""
+        reply = await self._call("watch", Report(job_id))
+        return None if reply == b"unfinished" else await self._read_job(job_id, reply)
+
+    async def errors(
+        self, job_id: str, *, limit: int, after: int | None = None, descending: bool = False
+    ) -> list[ErrorRecord]:
+        request = {"id": job_id, "limit": limit, "descending": descending}
+        reply = await self._call("errors", request if after is None else {**request, "after": after})
+        if isinstance(reply, bytes):
+            raise refusal(job_id, reply)
+        return [msgspec.json.decode(record, type=ErrorRecord) for record in reply]
+
+    async def queues(self) -> list[str]:
+        """The name of every queue that holds a job, in byte order."""
+        names: set[bytes] = set()
+        for lane in get_args(Lane):
+            after = ""
+            while True:
+                page = await self._call("queues", {"lane": lane, "after": after, "limit": SLICE})
+                names.update(page)
+                if len(page) < SLICE:
+                    break
+                after = page[-1].decode()
+        return [name.decode() for name in sorted(names)]
+
+    async def upkeep(self, *, interrupted: bool = False) -> dict[Sweep, int]:
+        """Milliseconds until each sweep has work. A sweep with nothing ahead is left out."""
+        reply = await self._call("upkeep", {"interrupted": interrupted})
+        return msgspec.json.decode(reply, type=dict[Sweep, int])
+
+    async def sweep(self, sweep: Sweep) -> int:
+        """Handle one slice of what is due. Returns how many jobs that was."""
+        return int(await self._call(sweep, {"error_records": self.limits.max_error_records}))

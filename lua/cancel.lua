@@ -1,0 +1,16 @@
+#!lua flags=allow-oom
+-- scheduled | ready | in_flight -> dead.
+--
+-- Request  {id}
+-- Reply    the job, or "finished"
+local jobs = require("jobs")
+local lifecycle = require("lifecycle")
+local script = require("script")
+
+return script.each_job(function(job)
+  if lifecycle.is_finished(job) then
+    return "finished"
+  end
+  lifecycle.kill(job, "cancelled")
+  return jobs.summary(job)
+end)

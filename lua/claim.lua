@@ -1,0 +1,90 @@
+#!lua flags=allow-oom
+-- ready -> in_flight.
+--
+-- Request  {lane, queues?, limit, lease, lease_ms?, default_lease_ms, unfenced?}
+--          The lease period is the request's lease_ms, else the job's, else default_lease_ms.
+-- Reply    [jobs, their ids, more]; `more` is 1 if the claim stopped short although jobs may remain
+local clock = require("clock")
+local jobs = require("jobs")
+local leases = require("leases")
+local lifecycle = require("lifecycle")
+local meta = require("meta")
+local ready = require("ready")
+local script = require("script")
+
+-- Large payloads end a batch early, so that one call never copies much.
+local bytes_left = 4 * 1024 * 1024
+
+local function deliver(job, request)
+  job.lease, job.unfenced, job.dequeued_at = request.lease, request.unfenced, clock.now
+  job.lease_period_ms = request.lease_ms or job.lease_ms or request.default_lease_ms
+  lifecycle.start(job, leases.deadline(job, clock.now))
+end
+
+local function take(id, place, request, leaders)
+  local job = jobs.follow(id, leaders)
+  if job then
+    return job
+  end
+  job = jobs.indexed(id, place, place.ready_key)
+  if job then
+    deliver(job, request)
+    jobs.lead(job, leaders)
+  end
+  return job
+end
+
+local function claim(request)
+  local views, claimed = {}, {}
+  if bytes_left <= 0 then
+    return { views, claimed, 1 }
+  end
+  local ids, found_in = ready.choose(request.lane, request.queues, request.limit)
+  jobs.preload(ids)
+  local leaders = {}
+  for i, id in ipairs(ids) do
+    local job = bytes_left > 0 and take(id, found_in[i], request, leaders)
+    if job then
+      local view = jobs.view(job, id)
+      views[#views + 1], claimed[#claimed + 1] = view, id
+      bytes_left = bytes_left - #view
+    end
+  end
+  if #claimed > 0 and not meta.upkeep_at then
+    meta.set("upkeep_at", clock.now)
+  end
+  -- The next request must not see these jobs as ready.
+  script.commit()
+  return { views, claimed, #claimed < #ids and 1 or 0 }
+end
+
+local function claim_all(requests)
+  local replies, receipt, total = {}, {}, 0
+  for i, request in ipairs(requests) do
+    replies[i] = claim(request)
+    receipt[i] = replies[i][2]
+    total = total + #receipt[i]
+  end
+  return replies, total > 0 and receipt
+end
+
+-- The first reply was lost: hand over the same jobs, as far as they are still this caller's.
+local function replay(requests, receipt)
+  local replies = {}
+  for i, ids in ipairs(receipt) do
+    local views, claimed = {}, {}
+    jobs.preload(ids)
+    for _, id in ipairs(ids) do
+      local job = jobs.get(id)
+      if job and job.lease == requests[i].lease then
+        views[#views + 1], claimed[#claimed + 1] = jobs.view(job, id), id
+        leases.extend(job, clock.now)
+      end
+    end
+    replies[i] = { views, claimed, 1 }
+  end
+  script.commit()
+  return replies
+end
+
+return script.run(claim_all, replay)

@@ -1,0 +1,53 @@
+#!lua flags=allow-oom
+-- in_flight -> completed, and enqueues the follow-up jobs.
+--
+-- Request  {id, lease?, result?, enqueue?}; `result` is JSON text, `enqueue` is [[options, body], ...]
+-- Reply    "ok", or a refusal
+local intake = require("intake")
+local jobs = require("jobs")
+local leases = require("leases")
+local lifecycle = require("lifecycle")
+local script = require("script")
+
+-- Requests are alike if they bring the same lease, and either both or neither have a result.
+local with_result, without_result = {}, {}
+
+local function leaders_for(request)
+  local by_lease, lease = request.result and with_result or without_result, request.lease or false
+  by_lease[lease] = by_lease[lease] or {}
+  return by_lease[lease]
+end
+
+local function complete(request)
+  local leaders = leaders_for(request)
+  local job = jobs.follow(request.id, leaders)
+  if job then
+    return request.result and jobs.set_data(job, request.id, "result", request.result)
+  end
+  job = jobs.get(request.id)
+  local refusal = not job and "not_found" or leases.surrender(job, request.lease)
+  if refusal then
+    return refusal
+  end
+  local is_watched = job.watched
+  lifecycle.complete(job, request.result)
+  if not is_watched then
+    jobs.lead(job, leaders)
+  end
+end
+
+return script.run(function(requests)
+  jobs.preload(requests)
+  local replies = {}
+  for i, request in ipairs(requests) do
+    replies[i] = complete(request) or "ok"
+    -- Completing first frees the unique key for a follow-up job.
+    if request.enqueue and replies[i] == "ok" then
+      for _, follow_up in ipairs(request.enqueue) do
+        intake.create(intake.template(follow_up[1]), follow_up[2])
+      end
+    end
+  end
+  intake.stage()
+  return replies
+end)

@@ -1,0 +1,45 @@
+#!lua
+-- (new) -> ready | scheduled. The one script that a full Redis refuses.
+--
+-- Requests  how many jobs each caller brings; a caller's jobs are stored all or not at all
+-- ARGV[3..] two texts per job: its options, and its body
+-- Reply     one for the whole batch: {"calls": [[[id, n], ...], ...], "heads": [...]}. heads[n] describes
+--           the job. For a duplicate, both are those of the job that holds the unique key.
+local intake = require("intake")
+local jobs = require("jobs")
+local script = require("script")
+
+local heads = {}
+
+-- Returns the text that closes an [id, n] pair.
+local function add_head(job, is_duplicate)
+  heads[#heads + 1] = '{"folded":false,"duplicate":' .. tostring(is_duplicate) .. "," .. jobs.summary(job):sub(2)
+  return '",' .. #heads - 1 .. "]"
+end
+
+local function enqueue(first, count)
+  local pieces = {}
+  for i = 0, count - 1 do
+    local template = intake.template(ARGV[first + 2 * i])
+    local id, holder = intake.create(template, ARGV[first + 2 * i + 1])
+    local closing
+    if holder then
+      id, closing = holder.id, add_head(holder, true)
+    else
+      template.closing = template.closing or add_head(intake.job(template, id), false)
+      closing = template.closing
+    end
+    pieces[3 * i + 1], pieces[3 * i + 2], pieces[3 * i + 3] = i == 0 and '["' or ',["', id, closing
+  end
+  return "[" .. table.concat(pieces) .. "]"
+end
+
+return script.run(function(counts)
+  local calls, first = {}, 3
+  for i, count in ipairs(counts) do
+    calls[i] = enqueue(first, count)
+    first = first + 2 * count
+  end
+  intake.stage()
+  return { '{"calls":[' .. table.concat(calls, ",") .. '],"heads":[' .. table.concat(heads, ",") .. "]}" }
+end)

@@ -1,0 +1,18 @@
+#!lua flags=allow-oom
+-- in_flight -> scheduled | dead, using one attempt.
+--
+-- Request  {id, lease?, message, error_type?, backtrace?, retry_at?, retry_in_ms?, kill?, error_records?}
+-- Reply    the job, or a refusal
+local failures = require("failures")
+local jobs = require("jobs")
+local leases = require("leases")
+local script = require("script")
+
+return script.each_job(function(job, request)
+  local refusal = leases.surrender(job, request.lease)
+  if refusal then
+    return refusal
+  end
+  failures.fail(job, request)
+  return jobs.summary(job)
+end)

@@ -1,0 +1,108 @@
+-- The moves between statuses: scheduled -> ready -> in_flight -> completed | dead.
+local clock = require("clock")
+local defaults = require("defaults")
+local events = require("events")
+local jobs = require("jobs")
+local keys = require("keys")
+local unique = require("unique")
+local writes = require("writes")
+
+local lifecycle = {}
+
+-- How long the outcome of a job that is not retained stays for those already waiting on it.
+local OUTCOME_MS = 30000
+
+local function end_delivery(job)
+  if job.lease then
+    events.ended(job.lease, jobs.ids(job))
+  end
+  job.lease, job.lease_period_ms, job.unfenced, job.handed_off = nil, nil, nil, nil
+end
+
+-- `status` is nil for a job that is being removed.
+local function move(job, status)
+  if job.unique_key then
+    unique.follow(job, status)
+  end
+  if job.status == "in_flight" then
+    end_delivery(job)
+  end
+  job.status = status or job.status
+end
+
+function lifecycle.is_finished(job)
+  return job.status == "completed" or job.status == "dead"
+end
+
+function lifecycle.make_ready(job)
+  move(job, "ready")
+  jobs.save(job)
+end
+
+function lifecycle.schedule(job, ready_at)
+  move(job, "scheduled")
+  job.ready_at = math.min(ready_at, defaults.latest_time)
+  jobs.save(job)
+end
+
+function lifecycle.start(job, deadline)
+  move(job, "in_flight")
+  jobs.save(job, deadline)
+end
+
+function lifecycle.remove(job)
+  move(job, nil)
+  if job.watched then
+    events.finished(job.id)
+  end
+  jobs.remove(job)
+end
+
+local function finish(job, status, retention_ms)
+  move(job, status)
+  if retention_ms > 0 then
+    job.purge_at = math.min(clock.now + retention_ms, defaults.latest_time)
+  end
+  if job.watched then
+    job.watched = nil
+    events.finished(job.id)
+    if retention_ms < OUTCOME_MS then
+      jobs.save(job)
+      writes.later("SET", keys.outcome .. job.id, jobs.view(job, job.id), "PX", OUTCOME_MS)
+    end
+  end
+  if retention_ms > 0 then
+    jobs.save(job)
+  else
+    lifecycle.remove(job)
+  end
+end
+
+function lifecycle.complete(job, result)
+  local retention_ms = job.retention and job.retention.completed_ms
+  if result then
+    jobs.set_data(job, job.id, "result", result)
+    retention_ms = retention_ms or defaults.completed_with_result_ms
+  end
+  job.completed_at = clock.now
+  finish(job, "completed", retention_ms or defaults.completed_ms)
+end
+
+function lifecycle.kill(job, reason)
+  job.dead_reason, job.dead_at = reason, clock.now
+  finish(job, "dead", job.retention and job.retention.dead_ms or defaults.dead_ms)
+end
+
+-- Gives a dead job a fresh start. Returns false if another job now holds its unique key.
+function lifecycle.revive(job)
+  local holder = job.unique_key and unique.holder(job)
+  if holder and holder.id ~= job.id then
+    return false
+  end
+  job.attempts, job.ready_at = 0, clock.now
+  job.stalls, job.disconnects, job.dead_reason, job.dead_at, job.purge_at = nil, nil, nil, nil, nil
+  lifecycle.make_ready(job)
+  return true
+end
+
+return lifecycle

@@ -1,0 +1,37 @@
+-- A place is one lane of one queue. It owns a ready set, and an id set for each status.
+local defaults = require("defaults")
+local keys = require("keys")
+
+local places = {
+  LANES = { "pull", "webhook", "relay" },
+  STATUSES = { "scheduled", "ready", "in_flight", "completed", "dead" },
+}
+
+local known = {}
+
+function places.get(lane, queue)
+  lane = lane or defaults.lane
+  local in_lane = known[lane]
+  if not in_lane then
+    in_lane = {}
+    known[lane] = in_lane
+  end
+  local place = in_lane[queue]
+  if not place then
+    local name = lane .. ":" .. queue
+    place = { lane = lane, queue = queue, name = name, suffix = ":" .. name, ready_key = keys.ready .. name }
+    in_lane[queue] = place
+  end
+  return place
+end
+
+function places.ids_key(place, status)
+  local key = place[status]
+  if not key then
+    key = keys.ids .. status .. ":" .. place.name
+    place[status] = key
+  end
+  return key
+end
+
+return places

@@ -1,0 +1,58 @@
+#!lua flags=allow-oom
+-- in_flight -> ready | scheduled | dead, for one slice of the jobs past their lease or timeout.
+--
+-- Request  {error_records?}
+-- Reply    how many jobs it handled
+local clock = require("clock")
+local defaults = require("defaults")
+local failures = require("failures")
+local keys = require("keys")
+local leases = require("leases")
+local lifecycle = require("lifecycle")
+local meta = require("meta")
+local script = require("script")
+local timers = require("timers")
+
+local function time_out(job, error_records)
+  failures.fail(job, {
+    error_type = "Timeout",
+    message = string.format("the attempt ran past its timeout of %d ms", job.timeout_ms),
+    error_records = error_records,
+  })
+end
+
+local function stall(job, error_records)
+  local limit = job.stall_limit or defaults.stall_limit
+  job.stalls = (job.stalls or 0) + 1
+  if limit < 0 or job.stalls <= limit then
+    return lifecycle.make_ready(job)
+  end
+  failures.record(job, {
+    error_type = "Stalled",
+    message = string.format(
+      "its lease expired %d time(s), past the stall_limit of %d: its worker died or sent no heartbeat",
+      job.stalls, limit
+    ),
+    error_records = error_records,
+  })
+  lifecycle.kill(job, "stalled")
+end
+
+local function reclaim(job, error_records)
+  if leases.timeout_at(job) <= clock.now then
+    time_out(job, error_records)
+  elseif leases.deadline(job, meta.resumed_at) > clock.now then
+    -- Upkeep has only just resumed, and a live worker has not had its chance to renew.
+    leases.extend(job, meta.resumed_at)
+  elseif job.handed_off then
+    lifecycle.make_ready(job)
+  else
+    stall(job, error_records)
+  end
+end
+
+return script.each(function(request)
+  return timers.sweep(keys.leases, function(job)
+    reclaim(job, request.error_records)
+  end)
+end)

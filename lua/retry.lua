@@ -1,0 +1,15 @@
+#!lua flags=allow-oom
+-- dead -> ready, with its counters reset and its error records kept.
+--
+-- Request  {id}
+-- Reply    the job, "not_dead" or "key_taken"
+local jobs = require("jobs")
+local lifecycle = require("lifecycle")
+local script = require("script")
+
+return script.each_job(function(job)
+  if job.status ~= "dead" then
+    return "not_dead"
+  end
+  return lifecycle.revive(job) and jobs.summary(job) or "key_taken"
+end)

@@ -1,0 +1,36 @@
+#!lua flags=allow-oom
+-- Says how soon each upkeep script has work, and notices gaps in upkeep.
+--
+-- Request  {interrupted?}: the caller has just had trouble reaching Redis
+-- Reply    {promote?, reclaim?, expire?}: milliseconds until that script has work, 0 if it has now
+local clock = require("clock")
+local index = require("index")
+local keys = require("keys")
+local meta = require("meta")
+local script = require("script")
+
+local GAP_MS = 1.5 * index.TICK_MS
+
+local function due_in(key)
+  local score = redis.call("ZRANGE", key, "0", "0", "WITHSCORES")[2]
+  return score and math.max(math.floor(score - clock.now), 0)
+end
+
+-- While upkeep could not reach Redis, neither could workers. reclaim.lua gives them time to renew.
+-- Nothing is written while no job is in flight, so an idle server leaves its disk alone.
+local function note_gap(has_leases, interrupted)
+  if has_leases then
+    if interrupted or clock.now - (meta.upkeep_at or 0) > GAP_MS then
+      meta.set("resumed_at", clock.now)
+    end
+    meta.set("upkeep_at", clock.now)
+  elseif meta.upkeep_at then
+    meta.set("upkeep_at", nil)
+  end
+end
+
+return script.each(function(request)
+  local due = { promote = due_in(keys.scheduled), reclaim = due_in(keys.leases), expire = due_in(keys.finished) }
+  note_gap(due.reclaim, request.interrupted)
+  return cjson.encode(due)
+end)
