@@ -7,7 +7,9 @@ import asyncio
 import secrets
 from collections import deque
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
+
+from msgspec import Struct
 
 from headrace.model.errors import Unavailable
 from headrace.store.connection import Connection
@@ -17,7 +19,7 @@ from headrace.store.scripts import load_script
 _BYTES_PER_JOB = 4096
 
 
-class _Call(NamedTuple):
+class _Call(Struct, gc=False):
     requests: bytes
     count: int
     weight: int

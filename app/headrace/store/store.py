@@ -134,7 +134,7 @@ class Store:
 
     async def enqueue(self, jobs: Sequence[NewJob]) -> list[Enqueued]:
         """Store all of the jobs, or none."""
-        args = []
+        args: list[bytes] = []
         for job in jobs:
             args += (job.options, job.body)
         call = self._batchers["enqueue"].submit(b"%d" % len(jobs), jobs=len(jobs), size=sum(map(len, args)), args=args)

@@ -1,0 +1,1 @@
+"""What runs over the store: consuming, waiting and upkeep."""

@@ -1,0 +1,31 @@
+import secrets
+
+import pytest
+
+from headrace.store.location import Location
+from headrace.store.store import Store
+from tests.support.redis_server import RedisServer
+
+
+@pytest.fixture(scope="session")
+def anyio_backend():
+    return "asyncio"
+
+
+@pytest.fixture(scope="session")
+def redis_server(tmp_path_factory):
+    """Shared by all tests that leave the server itself alone."""
+    with RedisServer(tmp_path_factory.mktemp("redis")) as server:
+        yield server
+
+
+@pytest.fixture
+def location(redis_server):
+    return Location(redis_server.url, f"test-{secrets.token_hex(4)}")
+
+
+@pytest.fixture
+async def store(location):
+    store = Store(location)
+    yield store
+    await store.close()
