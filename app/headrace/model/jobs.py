@@ -2,10 +2,10 @@
 
 from typing import Annotated, Literal
 
-from msgspec import Meta, Raw, Struct
+from msgspec import Meta, Struct
 
 from headrace.model.options import Backoff, Retention, RetryDelay, UniqueScope
-from headrace.model.values import ABSENT
+from headrace.model.values import ABSENT, Value
 
 Status = Literal["scheduled", "ready", "in_flight", "completed", "dead"]
 DeadReason = Literal["failed", "killed", "stalled", "cancelled"]
@@ -32,8 +32,8 @@ class Job(Struct, kw_only=True, omit_defaults=True, gc=False):
     attempts: int
     created_at: int
     ready_at: int
-    payload: Raw = ABSENT
-    meta: Raw = ABSENT
+    payload: Value = ABSENT
+    meta: Value = ABSENT
     retry_limit: int | None = None
     backoff: Backoff | None = None
     retry_delay: RetryDelay | None = None
@@ -45,8 +45,8 @@ class Job(Struct, kw_only=True, omit_defaults=True, gc=False):
     unique_key: str | None = None
     unique_while: UniqueScope | None = None
     progress: Progress | None = None
-    checkpoint: Raw = ABSENT
-    result: Raw = ABSENT
+    checkpoint: Value = ABSENT
+    result: Value = ABSENT
     dead_reason: DeadReason | None = None
     dequeued_at: int | None = None
     failed_at: int | None = None

@@ -7,6 +7,13 @@ from msgspec import Meta, Struct
 KIB = 1024
 MIB = 1024 * KIB
 
+HIGHEST = {
+    # Decoders recurse, and Redis takes no string past 512 MiB.
+    "max_depth": 512,
+    **dict.fromkeys(["max_payload_bytes", "max_checkpoint_bytes", "max_result_bytes", "max_body_bytes"], 256 * MIB),
+}
+"""How far some limits can be raised."""
+
 
 class Limits(Struct, frozen=True, kw_only=True):
     max_payload_bytes: Annotated[int, Meta(description="Largest payload, as compact JSON.")] = MIB

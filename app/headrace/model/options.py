@@ -13,6 +13,7 @@ from headrace.model.values import check_depth, check_value
 # Scripts keep 14 digits of a number. That reaches the year 5138, and catches times sent in microseconds.
 LATEST_TIME = 10**14 - 1
 MAX_META_BYTES = 16 * KIB
+MAX_NAMED_QUEUES = 1000
 
 Millis = Annotated[int, Meta(ge=0, le=LATEST_TIME)]
 PositiveMillis = Annotated[int, Meta(ge=1, le=LATEST_TIME)]
@@ -88,6 +89,17 @@ def check_name(field: str, name: str, limits: Limits) -> None:
         raise InvalidInput(
             f"{field}: {quote(name)} contains {quote(reserved[0])}; a name must not contain NUL or , * ? [ ] {{ }} \\"
         )
+
+
+def check_queues(field: str, queues: list[str], limits: Limits) -> list[str]:
+    """The queues that one consumer names. Each claim looks at all of them."""
+    if len(queues) > MAX_NAMED_QUEUES:
+        raise InvalidInput(
+            f"{field}: {len(queues):,} queues is past the limit of {MAX_NAMED_QUEUES:,}; name none for all"
+        )
+    for queue in queues:
+        check_name(field, queue, limits)
+    return queues
 
 
 def check_bulk(field: str, count: int, limits: Limits) -> None:

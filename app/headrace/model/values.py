@@ -3,14 +3,15 @@
 import re
 from array import array
 from itertools import accumulate
-from typing import Literal
+from typing import Final, Literal
 
 import msgspec
 
 from headrace.model.errors import InvalidInput, TooLarge
 from headrace.model.limits import Limits
 
-ABSENT = msgspec.Raw()
+Value = msgspec.Raw | msgspec.UnsetType
+ABSENT: Final = msgspec.UNSET
 """Stands for a value that was not given, which differs from null."""
 
 Kind = Literal["payload", "checkpoint", "result"]

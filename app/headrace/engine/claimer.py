@@ -1,0 +1,75 @@
+"""Claims jobs, and waits for them without polling."""
+
+import itertools
+from collections.abc import Iterable
+from typing import Self
+
+from msgspec import Struct
+
+from headrace.engine.wakeups import Wakeups
+from headrace.model.jobs import Delivery, Lane
+from headrace.store.store import SLICE, Claim, Store
+
+RENEWED_LEASE_MS = 15_000
+"""The default lease where Headrace does the renewing."""
+
+CLAIMED_LEASE_MS = 60_000
+"""The default lease where the caller has to send heartbeats."""
+
+
+class Terms(Struct, frozen=True, kw_only=True):
+    """Which jobs a consumer takes, and how it holds them."""
+
+    lane: Lane = "pull"
+    queues: Iterable[str] = ()
+    """None at all means every queue."""
+    lease_ms: int | None = None
+    default_lease_ms: int = RENEWED_LEASE_MS
+    unfenced: bool = False
+    """Its jobs may be settled without their lease."""
+
+
+class Claimer:
+    """Use as a context manager, and alternate between wait() and claim()."""
+
+    def __init__(self, store: Store, wakeups: Wakeups, terms: Terms) -> None:
+        self.name = store.new_lease()
+        self.terms = terms
+        self.expects_more = True
+        self._store = store
+        self._queues = sorted(set(terms.queues))
+        self._listening = wakeups.ready(terms.lane, frozenset(self._queues))
+        self._numbers = itertools.count(1)
+
+    def __enter__(self) -> Self:
+        self._bell = self._listening.__enter__()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._listening.__exit__(None, None, None)
+
+    async def wait(self) -> None:
+        """Return when a claim may find something."""
+        if not self.expects_more:
+            await self._bell.wait()
+            self.expects_more = True
+
+    async def claim(self, limit: int) -> list[Delivery]:
+        """Take up to `limit` jobs, and no more than one slice."""
+        terms = self.terms
+        claim = Claim(
+            lane=terms.lane,
+            queues=self._queues,
+            limit=min(limit, SLICE),
+            lease=f"{self.name}.{next(self._numbers)}",
+            lease_ms=terms.lease_ms,
+            default_lease_ms=terms.default_lease_ms,
+            unfenced=terms.unfenced,
+        )
+        try:
+            jobs, self.expects_more = await self._store.claim(claim)
+        finally:
+            # A queue announces only its first job, so whoever leaves some behind wakes the next consumer.
+            if self.expects_more:
+                self._bell.ring()
+        return jobs

@@ -1,0 +1,95 @@
+"""A consumer whose leases Headrace renews: a take stream, or a worker."""
+
+import asyncio
+import contextlib
+import time
+from collections.abc import Callable
+from typing import Self
+
+from headrace.engine.claimer import Claimer, Terms
+from headrace.engine.engine import Engine
+from headrace.engine.renewal import Grant, Holding
+from headrace.model.errors import Unavailable
+from headrace.model.jobs import Delivery
+
+_RETRY_SECONDS = 0.5
+
+
+class Consumer:
+    """Use as a context manager. A job is held from claim() until drop(), or until `on_lost` reports it."""
+
+    def __init__(self, engine: Engine, terms: Terms, on_lost: Callable[[str], None]) -> None:
+        self._engine = engine
+        self._claimer = Claimer(engine.store, engine.wakeups, terms)
+        self._on_lost = on_lost
+        self._holding = Holding(asyncio.get_running_loop(), self._end)
+        self._ended_early: set[tuple[str, str]] | None = None
+        self._retry_at = 0.0
+        self.held = self._holding.grants
+
+    def __enter__(self) -> Self:
+        with contextlib.ExitStack() as stack:
+            stack.enter_context(self._claimer)
+            stack.enter_context(self._engine.wakeups.ended(self._claimer.name, self._end))
+            stack.enter_context(self._engine.renewal.renewing(self._holding))
+            self._clean_up = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._clean_up.close()
+
+    @property
+    def expects_more(self) -> bool:
+        """False once a claim has found the queues empty."""
+        return self._claimer.expects_more
+
+    async def wait(self) -> None:
+        """Return when a claim may find something."""
+        if (pause := self._retry_at - time.monotonic()) > 0:
+            await asyncio.sleep(pause)
+        await self._claimer.wait()
+
+    async def claim(self, limit: int) -> list[Delivery]:
+        """Take up to `limit` jobs. While Redis is away there are none."""
+        # An event can overtake the reply that brings its job.
+        ended: set[tuple[str, str]] = set()
+        self._ended_early = ended
+        try:
+            jobs = await self._claimer.claim(limit)
+        except Unavailable:
+            self._retry_at = time.monotonic() + _RETRY_SECONDS
+            return []
+        finally:
+            self._ended_early = None
+        if ended:
+            jobs = [job for job in jobs if (job.lease, job.id) not in ended]
+        self._hold(jobs)
+        return jobs
+
+    def drop(self, job_id: str, lease: str) -> bool:
+        """Stop renewing a delivery. Returns whether it was still held."""
+        grant = self.held.get(job_id)
+        if grant is None or grant.lease != lease:
+            return False
+        del self.held[job_id]
+        return True
+
+    def _hold(self, jobs: list[Delivery]) -> None:
+        held = self.held
+        grants: dict[int, Grant] = {}
+        for job in jobs:
+            grant = grants.get(job.lease_period_ms)
+            if grant is None:
+                grant = grants[job.lease_period_ms] = Grant(job.lease, job.lease_period_ms)
+            if job.id in held:
+                self._end(held[job.id].lease, [job.id])
+            held[job.id] = grant
+        for grant in grants.values():
+            self._engine.renewal.notice(grant)
+
+    def _end(self, lease: str, ids: list[str]) -> None:
+        for job_id in ids:
+            if self.drop(job_id, lease):
+                self._on_lost(job_id)
+            elif self._ended_early is not None:
+                self._ended_early.add((lease, job_id))

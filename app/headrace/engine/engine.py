@@ -1,0 +1,65 @@
+"""What every `serve` and `worker` process runs beside its own work."""
+
+import asyncio
+import threading
+from collections.abc import Awaitable, Callable
+from typing import Self
+
+import anyio
+import anyio.to_thread
+import structlog
+
+from headrace.engine.alarm import Alarm
+from headrace.engine.renewal import Renewal
+from headrace.engine.upkeep import Upkeep
+from headrace.engine.wakeups import Wakeups
+from headrace.model.limits import Limits
+from headrace.store.location import Location
+from headrace.store.store import Store
+
+log = structlog.get_logger("headrace")
+
+
+class Engine:
+    """Use as an async context manager.
+
+    Renewal and upkeep have a thread and connections of their own, so that leases survive a blocked event loop.
+    """
+
+    def __init__(self, location: Location, limits: Limits | None = None) -> None:
+        self.store = Store(location, limits)
+        self.renewal = Renewal()
+        self._upkeep = Upkeep()
+        self.wakeups = Wakeups(self.store, on_due=self._upkeep.alarm.set)
+        self._stop = Alarm()
+        self._thread = threading.Thread(target=anyio.run, args=[self._keep], name="headrace-upkeep", daemon=True)
+
+    async def __aenter__(self) -> Self:
+        self.wakeups.start()
+        self._thread.start()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        self._stop.set()
+        with anyio.CancelScope(shield=True):
+            await self.wakeups.close()
+            await self.store.close()
+            await anyio.to_thread.run_sync(self._thread.join)
+
+    async def _keep(self) -> None:
+        store = Store(self.store.location, self.store.limits)
+        async with anyio.create_task_group() as tasks:
+            for duty in (self.renewal.run, self._upkeep.run):
+                tasks.start_soon(_persist, duty, store)
+            await self._stop.sleep(float("inf"))
+            tasks.cancel_scope.cancel()
+        await store.close()
+
+
+async def _persist(duty: Callable[[Store], Awaitable[None]], store: Store) -> None:
+    while True:
+        try:
+            await duty(store)
+        except Exception:
+            log.exception("a background duty failed; restarting it")
+            await asyncio.sleep(1)

@@ -1,0 +1,93 @@
+"""Renews the leases of the jobs that this process holds."""
+
+import asyncio
+import contextlib
+import math
+import time
+from collections.abc import Callable, Iterator
+
+from headrace.engine.alarm import Alarm
+from headrace.model.errors import Unavailable
+from headrace.model.reports import Heartbeat
+from headrace.store.store import Store
+
+_SHORTEST_SECONDS = 0.05
+# Also how soon a consumer learns that a job was cancelled, if the event is lost.
+_LONGEST_SECONDS = 5.0
+_RETRY_SECONDS = 0.1
+
+
+class Grant:
+    """The jobs that one claim took for one lease period."""
+
+    __slots__ = ("interval", "lease", "renew_at")
+
+    def __init__(self, lease: str, period_ms: int) -> None:
+        self.lease = lease
+        # A third of the period, so that one missed beat is survivable.
+        self.interval = min(max(period_ms / 3000, _SHORTEST_SECONDS), _LONGEST_SECONDS)
+        self.renew_at = time.monotonic() + self.interval
+
+
+class Holding:
+    """One consumer's grants, by job id. Only its own loop changes them; the renewing thread reads copies."""
+
+    def __init__(self, loop: asyncio.AbstractEventLoop, on_refused: Callable[[str, list[str]], None]) -> None:
+        self.grants: dict[str, Grant] = {}
+        self.loop = loop
+        self.on_refused = on_refused
+
+
+class Renewal:
+    def __init__(self) -> None:
+        self._holdings: set[Holding] = set()
+        self._alarm = Alarm()
+        self._wake_at = math.inf
+
+    @contextlib.contextmanager
+    def renewing(self, holding: Holding) -> Iterator[None]:
+        self._holdings.add(holding)
+        try:
+            yield
+        finally:
+            self._holdings.remove(holding)
+
+    def notice(self, grant: Grant) -> None:
+        """Call once a new grant is in its holding."""
+        if grant.renew_at < self._wake_at:
+            self._alarm.set()
+
+    async def run(self, store: Store) -> None:
+        while True:
+            try:
+                await self._renew_due(store)
+            except Unavailable:
+                await asyncio.sleep(_RETRY_SECONDS)
+                continue
+            # While the next time is being worked out, any new grant must set the alarm.
+            self._wake_at = math.inf
+            times = [grant.renew_at for holding in self._holdings.copy() for grant in holding.grants.copy().values()]
+            self._wake_at = min(times, default=time.monotonic() + _LONGEST_SECONDS)
+            await self._alarm.sleep(max(self._wake_at - time.monotonic(), 0))
+
+    async def _renew_due(self, store: Store) -> None:
+        now = time.monotonic()
+        # Those nearly due come along, so that renewals gather into few calls.
+        due = [
+            (holding, job_id, grant)
+            for holding in self._holdings.copy()
+            for job_id, grant in holding.grants.copy().items()
+            if grant.renew_at - grant.interval / 4 <= now
+        ]
+        by_lease: dict[str, list[Heartbeat]] = {}
+        holdings = {}
+        for holding, job_id, grant in due:
+            by_lease.setdefault(grant.lease, []).append(Heartbeat(job_id, grant.lease))
+            holdings[grant.lease] = holding
+        # One call per lease, as refusals come by id and two consumers may both think that they hold a job.
+        outcomes = await asyncio.gather(*map(store.heartbeat, by_lease.values()))
+        for lease, refused in zip(by_lease, outcomes, strict=True):
+            if refused:
+                holdings[lease].loop.call_soon_threadsafe(holdings[lease].on_refused, lease, list(refused))
+        for _, _, grant in due:
+            grant.renew_at = now + grant.interval

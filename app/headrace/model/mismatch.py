@@ -1,0 +1,83 @@
+"""Rewords msgspec's validation errors, so that they name the field, the bad value and the way out."""
+
+import difflib
+import re
+from collections.abc import Callable, Sequence
+
+import msgspec
+from msgspec import inspect
+
+from headrace.model.errors import InvalidInput, quote
+
+Path = Sequence[str | int]
+
+_LOCATED = re.compile(r"(.*?)(?: - at (?:`key` in )?`\$([^`]*)`)?", re.DOTALL)
+_STEP = re.compile(r"\.([^.\[]+)|\[(\d+)\]|\[\.\.\.\]")
+_FIELD = re.compile(r"Object (contains unknown|missing required) field `(.*)`", re.DOTALL)
+
+
+def explain(error: msgspec.ValidationError, expected: object, value_at: Callable[[Path], object]) -> InvalidInput:
+    """`value_at` finds what was sent at a path, or raises LookupError."""
+    located = _LOCATED.fullmatch(str(error))
+    problem, place = (located[1], located[2] or "") if located else (str(error), "")
+    path: list[str | int] = [int(index) if index else name or "" for name, index in _STEP.findall(place)]
+    candidates = _types_at(inspect.type_info(expected), path)
+
+    if field := _FIELD.fullmatch(problem):
+        if field[1] == "missing required":
+            return InvalidInput(f"{_show([*path, field[2]])}is required")
+        names = [known.encode_name for kind in candidates for known in getattr(kind, "fields", ())]
+        return InvalidInput(f"{_show(path)}unknown field {quote(field[2])}{suggest(field[2], names)}")
+
+    choices = [choice for kind in candidates for choice in _choices(kind)]
+    if choices and problem.startswith("Invalid enum value"):
+        problem = f"expected one of {', '.join(map(quote, choices))}"
+    problem = problem[0].lower() + problem[1:].replace("`", "").replace(" | null", "")
+    try:
+        value = value_at(path)
+    except LookupError:
+        return InvalidInput(f"{_show(path)}{problem}")
+    return InvalidInput(f"{_show(path)}{problem.partition(', got ')[0]}, got {_show_value(value)}")
+
+
+def suggest(name: str, known: Sequence[str]) -> str:
+    """The end of a message about an unknown name."""
+    if close := difflib.get_close_matches(name[:100], known, n=1):
+        return f"; did you mean {quote(close[0])}?"
+    return f"; use one of {', '.join(known)}" if known else "; remove it"
+
+
+def _show(path: Path) -> str:
+    """As in `jobs[2]: backoff.base_ms: `."""
+    text = "".join(f"[{step}]: " if isinstance(step, int) else f"{step or '*'}." for step in path)
+    text = text.replace(".[", "[").replace(": [", "[")
+    return f"{text[:-1]}: " if text.endswith(".") else text
+
+
+def _show_value(value: object) -> str:
+    return msgspec.json.encode(value).decode() if value is None or isinstance(value, bool) else quote(value)
+
+
+def _alternatives(kind: inspect.Type) -> list[inspect.Type]:
+    if isinstance(kind, inspect.Metadata):
+        return _alternatives(kind.type)
+    if isinstance(kind, inspect.UnionType):
+        return [alternative for member in kind.types for alternative in _alternatives(member)]
+    return [kind]
+
+
+def _types_at(root: inspect.Type, path: Path) -> list[inspect.Type]:
+    kinds = _alternatives(root)
+    for step in path:
+        if isinstance(step, int):
+            inner = [kind.item_type for kind in kinds if isinstance(kind, inspect.CollectionType)]
+        else:
+            inner = [field.type for kind in kinds for field in getattr(kind, "fields", ()) if field.encode_name == step]
+        kinds = [alternative for kind in inner for alternative in _alternatives(kind)]
+    return kinds
+
+
+def _choices(kind: inspect.Type) -> Sequence[object]:
+    if isinstance(kind, inspect.EnumType):
+        return [member.value for member in kind.cls]
+    return kind.values if isinstance(kind, inspect.LiteralType) else ()
