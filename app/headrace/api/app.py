@@ -1,0 +1,58 @@
+"""Assembles the API."""
+
+import contextlib
+from collections.abc import AsyncIterator, Callable
+from typing import Any
+
+import structlog
+from litestar import Litestar, Request, Response
+from litestar.exceptions import HTTPException
+from litestar.types import ASGIApp
+
+from headrace.api.call import Pod, header
+from headrace.api.formats import JSON, MSGPACK
+from headrace.api.gate import Gate
+from headrace.api.lingering import Lingering
+from headrace.api.replies import Error
+from headrace.api.routes import ROUTES
+from headrace.api.schema_page import schema_handlers
+from headrace.api.settings import Settings
+from headrace.engine.engine import Engine
+from headrace.model.errors import quote
+
+log = structlog.get_logger("headrace")
+
+
+def create_app(settings: Settings, on_start: Callable[[Callable[[], None]], None]) -> ASGIApp:
+    """`on_start` is given a function that ends open streams, which must be called when the server is told to stop."""
+    pod = Pod(settings, Engine(settings.location, settings.limits), Lingering(settings.max_streams))
+
+    @contextlib.asynccontextmanager
+    async def lifespan(_: Litestar) -> AsyncIterator[None]:
+        async with pod.engine:
+            on_start(pod.lingering.drain)
+            yield
+
+    app = Litestar(
+        [*(route.bind(pod) for route in ROUTES), *schema_handlers(ROUTES)],
+        lifespan=[lifespan],
+        exception_handlers={Exception: _explain},
+        openapi_config=None,
+        logging_config=None,
+    )
+    return Gate(app, settings.allowed_hosts)
+
+
+def _explain(request: Request[Any, Any, Any], error: Exception) -> Response[bytes]:
+    """For what no route has dealt with."""
+    status = error.status_code if isinstance(error, HTTPException) else 500
+    if status in (404, 405):
+        message = f"there is no route {request.method} {quote(request.scope['path'])}; /schema lists them"
+    elif isinstance(error, HTTPException) and status < 500:
+        message = error.detail
+    else:
+        log.error("a request failed", method=request.method, path=request.scope["path"], exc_info=error)
+        message = "Headrace failed unexpectedly; its log has the details"
+    form = MSGPACK if MSGPACK.media_type in header(request.scope, b"accept") else JSON
+    headers = getattr(error, "headers", None)
+    return Response(form.encode(Error(message)), status_code=status, media_type=form.media_type, headers=headers)

@@ -1,0 +1,96 @@
+"""One request, as a route sees it."""
+
+from dataclasses import dataclass
+from typing import Any, TypeVar
+from urllib.parse import unquote
+
+from msgspec import Raw, Struct
+
+from headrace.api.formats import JSON, Format, body_format
+from headrace.api.lingering import Lingering
+from headrace.api.query import parse_query
+from headrace.api.replies import Reply, encoded
+from headrace.api.settings import Settings
+from headrace.engine.engine import Engine
+from headrace.model.errors import InvalidInput, TooLarge
+from headrace.model.values import Kind, Value, check_value, too_large
+
+T = TypeVar("T", bound=Struct)
+
+# MessagePack takes at most this many times the bytes of the same value as JSON.
+_MSGPACK_OVERHEAD = 9
+
+
+@dataclass(frozen=True)
+class Pod:
+    """What all of a process's requests share."""
+
+    settings: Settings
+    engine: Engine
+    lingering: Lingering
+
+
+def header(scope: Any, name: bytes) -> str:
+    for key, value in scope["headers"]:
+        if key == name:
+            text: str = value.decode("latin-1")
+            return text
+    return ""
+
+
+class Call:
+    __slots__ = ("_body_format", "limits", "pod", "receive", "reply_format", "scope", "store")
+
+    def __init__(self, pod: Pod, scope: Any, receive: Any) -> None:
+        self.pod = pod
+        self.store = pod.engine.store
+        self.limits = pod.settings.limits
+        self.scope = scope
+        self.receive = receive
+        self.reply_format: Format = JSON
+        self._body_format: Format = JSON
+
+    def segment(self, name: str) -> str:
+        """A parameter of the path. It arrives still encoded, so that a name may hold a slash."""
+        return unquote(self.scope["path_params"][name])
+
+    def query(self, shape: type[T]) -> T:
+        return parse_query(self.scope["query_string"], shape)
+
+    async def body(self, shape: type[T], *, optional: bool = False) -> T:
+        data = await self._read()
+        if optional and (not data or data.isspace()):
+            return shape()
+        self._body_format = body_format(header(self.scope, b"content-type"))
+        return self._body_format.decode(data, shape, self.limits)
+
+    def compact(self, field: str, value: Raw) -> bytes:
+        """A user's value from the body, as compact JSON."""
+        if self._body_format is not JSON:
+            # Converting builds the whole value in memory, so a hopeless one is refused first.
+            kind: Kind = "checkpoint" if field == "checkpoint" else "result" if field == "result" else "payload"
+            if len(value) > _MSGPACK_OVERHEAD * getattr(self.limits, f"max_{kind}_bytes"):
+                raise too_large(kind, len(value), self.limits)
+        return self._body_format.compact(field, value, self.limits)
+
+    def value(self, kind: Kind, value: Value) -> str | None:
+        """A checkpoint or result from the body as checked JSON, or None if it was left out or null."""
+        text = check_value(kind, self.compact(kind, value), self.limits) if value else b"null"
+        return None if text == b"null" else text.decode()
+
+    def reply(self, value: object, status: int = 200) -> Reply:
+        return encoded(status, value, self.reply_format)
+
+    async def _read(self) -> bytes:
+        limit = self.limits.max_body_bytes
+        chunks, size = [], 0
+        declared = header(self.scope, b"content-length")
+        while size <= limit and not (declared.isdecimal() and int(declared) > limit):
+            message = await self.receive()
+            if message["type"] != "http.request":
+                raise InvalidInput("the client left before it had sent the whole body")
+            chunks.append(message["body"])
+            size += len(message["body"])
+            if size <= limit and not message["more_body"]:
+                return b"".join(chunks)
+        raise TooLarge(f"the body is past {self.limits.describe('max_body_bytes')} bytes; send several calls")

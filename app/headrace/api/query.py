@@ -1,0 +1,40 @@
+"""Reads a query string into a typed struct."""
+
+from functools import cache
+from typing import TypeVar
+from urllib.parse import parse_qsl
+
+import msgspec
+
+from headrace.model.errors import InvalidInput, quote
+from headrace.model.mismatch import explain, suggest
+
+T = TypeVar("T", bound=msgspec.Struct)
+
+
+@cache
+def _names(shape: type[msgspec.Struct]) -> list[str]:
+    return [field.encode_name for field in msgspec.structs.fields(shape)]
+
+
+def parse_query(query: bytes, shape: type[T]) -> T:
+    try:
+        pairs = parse_qsl(query.decode(), keep_blank_values=True, errors="strict")
+    except UnicodeDecodeError:
+        raise InvalidInput("the query is not UTF-8; percent-encode its values as UTF-8") from None
+    values: dict[str, str] = {}
+    for name, value in pairs:
+        if name not in _names(shape):
+            raise InvalidInput(f"unknown query parameter {quote(name)}{suggest(name, _names(shape))}")
+        if name in values:
+            raise InvalidInput(f"{name}: is given twice; give it once, with commas between several values")
+        values[name] = value
+    try:
+        return msgspec.convert(values, shape, strict=False)
+    except msgspec.ValidationError as error:
+        raise explain(error, shape, lambda path: values[str(path[0])]) from None
+
+
+def split_names(text: str | None) -> list[str]:
+    """A comma-separated list. Blank items are skipped."""
+    return [name for name in (text or "").split(",") if name]

@@ -1,0 +1,41 @@
+"""Routes that add jobs."""
+
+from msgspec import Struct
+
+from headrace.api.call import Call
+from headrace.api.job_input import JobInput, read_job, read_jobs
+from headrace.api.replies import Reply
+from headrace.api.routing import Routes
+from headrace.model.jobs import Enqueued
+
+route = Routes("Enqueue")
+
+_JOB = {"queue": "emails", "type": "send_welcome", "payload": {"user_id": 42}}
+
+
+class BulkInput(Struct):
+    jobs: list[JobInput]
+
+
+class BulkEnqueued(Struct):
+    jobs: list[Enqueued]
+
+
+@route("POST", "/jobs", body=JobInput, example=_JOB, replies={201: Enqueued, 200: Enqueued})
+async def enqueue(call: Call) -> Reply:
+    """Enqueue a job.
+
+    If another job holds its `unique_key`, the reply is 200 with that job.
+    """
+    [job] = await call.store.enqueue([read_job(call, await call.body(JobInput), {})])
+    return call.reply(job, 200 if job.duplicate else 201)
+
+
+@route("POST", "/jobs/bulk", body=BulkInput, example={"jobs": [_JOB]}, replies={201: BulkEnqueued, 200: BulkEnqueued})
+async def enqueue_bulk(call: Call) -> Reply:
+    """Enqueue many jobs, all or none.
+
+    They come back in the same order. The reply is 200 if every one was a duplicate.
+    """
+    jobs = await call.store.enqueue(read_jobs(call, "jobs", (await call.body(BulkInput)).jobs))
+    return call.reply(BulkEnqueued(jobs), 200 if jobs and all(job.duplicate for job in jobs) else 201)

@@ -1,0 +1,152 @@
+"""Routes by which a consumer reports on a job in flight."""
+
+from typing import Annotated
+
+from msgspec import Meta, Struct
+
+from headrace.api.call import Call
+from headrace.api.job_input import JobInput, read_jobs
+from headrace.api.replies import Error, Reply
+from headrace.api.routing import Routes
+from headrace.model.errors import HeadraceError, InvalidInput, LeaseLost
+from headrace.model.jobs import Job, Progress
+from headrace.model.options import Millis, check_bulk
+from headrace.model.reports import Completion, Failure, Heartbeat, Release
+from headrace.model.values import ABSENT, Value
+
+route = Routes("Settle")
+
+Lease = Annotated[str, Meta(max_length=256, description="From the delivery. Only a stream's jobs may go without.")]
+JobId = Annotated[str, Meta(max_length=256)]
+
+_LEASE = {"lease": "the lease that came with the job"}
+_SETTLED = {204: None, 404: Error, 409: Error}
+
+
+class SuccessInput(Struct, forbid_unknown_fields=True):
+    lease: Lease | None = None
+    result: Value = ABSENT
+    enqueue: Annotated[list[JobInput], Meta(description="Follow-up jobs, enqueued atomically.")] | None = None
+
+
+class BulkSuccessItem(Struct, forbid_unknown_fields=True):
+    id: JobId
+    lease: Lease | None = None
+    result: Value = ABSENT
+
+
+class BulkSuccessInput(Struct):
+    ids: list[JobId] | None = None
+    jobs: list[BulkSuccessItem] | None = None
+
+
+class PartlyCompleted(Struct):
+    """`not_found` lists every job that was not completed, and `stale` those of them that are under another lease."""
+
+    error: str
+    not_found: list[str]
+    stale: list[str]
+
+
+class FailureInput(Struct):
+    message: str
+    error_type: str | None = None
+    backtrace: str | None = None
+    retry_at: Annotated[Millis, Meta(description="Retry then, even past the retry limit.")] | None = None
+    kill: Annotated[bool, Meta(description="Do not retry.")] = False
+    lease: Lease | None = None
+
+
+class HeartbeatInput(Struct, forbid_unknown_fields=True):
+    lease: Lease | None = None
+    checkpoint: Value = ABSENT
+    progress: Progress | None = None
+
+
+class ReleaseInput(Struct, forbid_unknown_fields=True):
+    lease: Lease | None = None
+    delay_ms: Millis | None = None
+    checkpoint: Value = ABSENT
+
+
+def _settled(refused: dict[str, HeadraceError]) -> Reply:
+    for error in refused.values():
+        raise error
+    return Reply(204)
+
+
+@route("POST", "/jobs/{id}/success", body=SuccessInput, example=_LEASE, is_body_optional=True, replies=_SETTLED)
+async def succeed(call: Call) -> Reply:
+    """Complete a job."""
+    success = await call.body(SuccessInput, optional=True)
+    follow_ups = [
+        (job.options.decode(), job.body.decode()) for job in read_jobs(call, "enqueue", success.enqueue or [])
+    ]
+    completion = Completion(call.segment("id"), success.lease, call.value("result", success.result), follow_ups or None)
+    return _settled(await call.store.complete([completion]))
+
+
+@route("POST", "/jobs/success", body=BulkSuccessInput, replies={204: None, 422: PartlyCompleted})
+async def succeed_bulk(call: Call) -> Reply:
+    """Complete many jobs.
+
+    Give `ids`, or `jobs` with their leases. If some cannot be completed the rest still are, and the reply is 422.
+    """
+    success = await call.body(BulkSuccessInput)
+    ids, items = success.ids or [], success.jobs or []
+    if not (ids or items):
+        raise InvalidInput("ids: is empty; give at least one job, in `ids` or in `jobs`")
+    check_bulk("jobs" if items else "ids", len(ids) + len(items), call.limits)
+    completions = {job_id: Completion(job_id) for job_id in ids}
+    for index, item in enumerate(items):
+        try:
+            completions[item.id] = Completion(item.id, item.lease, call.value("result", item.result))
+        except InvalidInput as error:
+            raise type(error)(f"jobs[{index}]: {error}") from None
+    refused = await call.store.complete(list(completions.values()))
+    if not refused:
+        return Reply(204)
+    message = f"{len(refused):,} of {len(completions):,} were not completed; the first: {next(iter(refused.values()))}"
+    stale = [job_id for job_id, error in refused.items() if isinstance(error, LeaseLost)]
+    return call.reply(PartlyCompleted(message, list(refused), stale), 422)
+
+
+@route(
+    "POST",
+    "/jobs/{id}/failure",
+    body=FailureInput,
+    example={**_LEASE, "message": "no such user"},
+    replies={200: Job, 404: Error, 409: Error},
+)
+async def fail(call: Call) -> Reply:
+    """Report a failed attempt.
+
+    The job is scheduled for a retry, or is dead if it has none left.
+    """
+    report = await call.body(FailureInput)
+    failure = Failure(
+        call.segment("id"),
+        report.lease,
+        message=report.message,
+        error_type=report.error_type,
+        backtrace=report.backtrace,
+        retry_at=report.retry_at,
+        kill=report.kill,
+    )
+    return call.reply(await call.store.fail(failure))
+
+
+@route("POST", "/jobs/{id}/heartbeat", body=HeartbeatInput, example=_LEASE, is_body_optional=True, replies=_SETTLED)
+async def heartbeat(call: Call) -> Reply:
+    """Renew a job's lease, and save a checkpoint or progress."""
+    report = await call.body(HeartbeatInput, optional=True)
+    beat = Heartbeat(call.segment("id"), report.lease, call.value("checkpoint", report.checkpoint), report.progress)
+    return _settled(await call.store.heartbeat([beat]))
+
+
+@route("POST", "/jobs/{id}/release", body=ReleaseInput, example=_LEASE, is_body_optional=True, replies=_SETTLED)
+async def release(call: Call) -> Reply:
+    """Hand a job back without using an attempt, at once or after `delay_ms`."""
+    report = await call.body(ReleaseInput, optional=True)
+    request = Release(call.segment("id"), report.lease, report.delay_ms, call.value("checkpoint", report.checkpoint))
+    return _settled(await call.store.release([request]))

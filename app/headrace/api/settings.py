@@ -1,0 +1,16 @@
+"""How one API process is configured."""
+
+from dataclasses import dataclass, field
+
+from headrace.model.limits import Limits
+from headrace.store.location import Location
+
+
+@dataclass(frozen=True)
+class Settings:
+    location: Location
+    limits: Limits = field(default_factory=Limits)
+    allowed_hosts: tuple[str, ...] | None = ()
+    """Names that a request's Host may give, besides localhost and IP addresses. None allows any."""
+    max_streams: int = 10_000
+    backoff_scale_ms: int = 1

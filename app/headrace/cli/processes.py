@@ -1,0 +1,28 @@
+"""Care of the processes that commands start."""
+
+import contextlib
+import multiprocessing
+import os
+import resource
+import signal
+import threading
+
+
+def stop_with_parent() -> None:
+    """Have this child told to stop when its parent dies, even by kill -9."""
+    parent = multiprocessing.parent_process()
+
+    def watch() -> None:
+        if parent is not None:
+            parent.join()
+            os.kill(os.getpid(), signal.SIGTERM)
+
+    threading.Thread(target=watch, name="headrace-parent", daemon=True).start()
+
+
+def allow_many_connections() -> None:
+    """The usual soft limit is 1,024 open files, or 256 on macOS."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = 65_536 if hard == resource.RLIM_INFINITY else hard
+    with contextlib.suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))

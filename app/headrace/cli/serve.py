@@ -1,0 +1,86 @@
+"""`headrace serve`."""
+
+import asyncio
+import contextlib
+import ipaddress
+
+import rich_click as click
+import structlog
+
+from headrace.api.settings import Settings
+from headrace.cli.logs import configure_logs
+from headrace.cli.options import limit_options, location_options, log_level_option, option
+from headrace.model.limits import Limits
+from headrace.store.embedded import EmbeddedServer
+from headrace.store.location import Location
+from headrace.store.store import Store
+
+log = structlog.get_logger("headrace")
+
+
+@click.command()
+@click.option_panel("Options")
+@click.option_panel("Limits")
+@option("--host", default="127.0.0.1", help="The address to listen on.")
+@option("--port", type=click.IntRange(1, 65535), metavar="N", default=7890, help="For HTTP/1.1 and h2c.")
+@option("--processes", type=click.IntRange(1, 1024), metavar="N", default=1, help="API processes.")
+@location_options
+@option("--allowed-host", multiple=True, metavar="NAME", help="A host name that clients may use. Repeatable.")
+@option(
+    "--backoff-scale-ms",
+    type=click.IntRange(0, 2**32 - 1),
+    metavar="N",
+    default=1,
+    help="The scale_ms of a backoff that gives none. 1000 matches Zizq 0.6.1.",
+)
+@log_level_option
+@option(
+    "--max-streams",
+    type=click.IntRange(1, 1_000_000),
+    metavar="N",
+    default=Settings.max_streams,
+    help="Most open streams and long polls, per process.",
+    panel="Limits",
+)
+@limit_options
+@click.pass_context
+def serve(
+    context: click.Context,
+    host: str,
+    port: int,
+    processes: int,
+    location: Location,
+    allowed_host: tuple[str, ...],
+    backoff_scale_ms: int,
+    log_level: str,
+    max_streams: int,
+    limits: Limits,
+) -> None:
+    """Run the HTTP API, on your Redis or on a private embedded one."""
+    # Not at the top: other commands start faster without the HTTP server.
+    from headrace.cli.http_server import reserve, run_http_server  # noqa: PLC0415
+
+    configure_logs(log_level)
+    address = reserve(host, port)
+    is_local = ipaddress.ip_address(address).is_loopback
+    names = tuple(name.strip().lower() for value in allowed_host for name in value.split(","))
+    settings = Settings(
+        location,
+        limits,
+        allowed_hosts=(*names, host.lower()) if names or is_local else None,
+        max_streams=max_streams,
+        backoff_scale_ms=backoff_scale_ms,
+    )
+    with EmbeddedServer(context.params["data_dir"]) if location.is_embedded else contextlib.nullcontext():
+        asyncio.run(_check_redis(location))
+        if not is_local:
+            log.warning("anybody who can reach this address can read and change every job", host=host)
+        run_http_server(settings, address, port, processes, log_level)
+
+
+async def _check_redis(location: Location) -> None:
+    store = Store(location)
+    try:
+        await store.ping()
+    finally:
+        await store.close()
