@@ -45,10 +45,12 @@ local function insert(cursors, cursor)
 end
 
 local function open_named(lane, queues, limit)
-  local cursors, width = {}, math.ceil(limit / #queues)
+  local cursors, is_open, width = {}, {}, math.ceil(limit / #queues)
   for _, queue in ipairs(queues) do
-    local cursor = open(places.get(lane, queue), width)
-    if cursor.id then
+    -- A second cursor on one queue would choose each of its jobs twice.
+    local cursor = not is_open[queue] and open(places.get(lane, queue), width)
+    is_open[queue] = true
+    if cursor and cursor.id then
       insert(cursors, cursor)
     end
   end
@@ -87,7 +89,10 @@ end
 
 -- Returns up to `limit` ids in claim order, and the place of each. No queues means all of them.
 function ready.choose(lane, queues, limit)
-  if queues and #queues == 1 then
+  if limit < 1 then
+    -- ZRANGE would take the end of -1 for the whole set.
+    return {}, {}
+  elseif queues and #queues == 1 then
     return choose_in(places.get(lane, queues[1]), limit)
   end
   local cursors = queues and #queues > 0 and open_named(lane, queues, limit) or open_all(lane, limit)
