@@ -45,8 +45,7 @@ local function read_entry(id)
     jobs.preload({ id })
   end
   local job = heads[id] and records.decode(id, heads[id], tails[id])
-  local is_sound = job and (job.status == "ready" or index.TIMERS[job.status])
-  return is_sound and { job = job, ids = { id }, place = places.get(job.lane, job.queue), status = job.status }
+  return job and { job = job, ids = { id }, place = places.get(job.lane, job.queue), status = job.status }
 end
 
 local function stored(id)
@@ -83,7 +82,8 @@ end
 -- Returns the leader whose change this job now shares, if there is one. Until stage(), it stands for both.
 function jobs.follow(id, leaders)
   local entry = entries[id] == nil and leaders[heads[id]]
-  if entry then
+  -- An equal head does not vouch for a record that has lost its body.
+  if entry and (tails[id] ~= "}" or tails[entry.job.id] == "}") then
     entries[id], entry.ids[#entry.ids + 1] = entry, id
     return entry.job
   end

@@ -21,6 +21,22 @@ local TYPES = {
   backoff = "table", retry_delay = "table", retention = "table",
 }
 
+-- The numbers that each policy must have (true) or may have (false).
+local POLICIES = {
+  backoff = { base_ms = true, exponent = true, jitter_ms = true, scale_ms = false },
+  retry_delay = { base_ms = true, max_ms = true, jitter = false },
+  retention = { completed_ms = false, dead_ms = false },
+}
+
+local function has_numbers(policy, numbers)
+  for name, is_required in pairs(numbers) do
+    if (is_required or policy[name] ~= nil) and type(policy[name]) ~= "number" then
+      return false
+    end
+  end
+  return true
+end
+
 -- Returns nil unless the text is a head that scripts can safely work on.
 function records.decode_head(text)
   local ok, head = pcall(cjson.decode, text)
@@ -29,7 +45,7 @@ function records.decode_head(text)
   end
   for name, value in pairs(head) do
     local expected = TYPES[name]
-    if expected and type(value) ~= expected then
+    if expected and (type(value) ~= expected or expected == "table" and not has_numbers(value, POLICIES[name])) then
       return nil
     end
   end
@@ -50,9 +66,19 @@ function records.fill(job, id)
   return job
 end
 
+local function fits_status(job)
+  if job.status == "in_flight" then
+    return job.lease and job.lease_period_ms and job.dequeued_at
+  elseif job.status == "completed" or job.status == "dead" then
+    return job.purge_at
+  end
+  return job.status == "ready" or job.status == "scheduled" and job.ready_at
+end
+
+-- Returns nil for a damaged record.
 function records.decode(id, open_head, tail)
   local job = records.decode_head(open_head .. "}")
-  if job and job.status and (tail ~= "}" or job.has_data) then
+  if job and fits_status(job) and (tail ~= "}" or job.has_data) then
     return records.fill(job, id)
   end
 end

@@ -16,7 +16,7 @@ from headrace.model.jobs import Delivery, Enqueued, ErrorRecord, Job, Lane
 from headrace.model.limits import Limits
 from headrace.model.options import NewJob
 from headrace.model.reports import Completion, Failure, Heartbeat, Release, Report, refusal
-from headrace.model.values import cut
+from headrace.model.values import ABSENT, cut
 from headrace.store.batcher import Batcher
 from headrace.store.connection import Connection
 from headrace.store.location import Location
@@ -156,9 +156,13 @@ class Store:
         deliveries = []
         for view, job_id in zip(views, ids, strict=True):
             try:
-                deliveries.append(_deliveries.decode(view))
+                delivery = _deliveries.decode(view)
             except _UNREADABLE:
+                delivery = None
+            if delivery is None or delivery.payload is ABSENT:
                 self.run_errand(self._call("set_aside", Report(job_id.decode())))
+            else:
+                deliveries.append(delivery)
         return deliveries, bool(stopped_short) or len(ids) == claim.limit
 
     async def _return_abandoned(self, call: asyncio.Future[list[Any]], lease: str) -> None:
