@@ -101,6 +101,8 @@ function lifecycle.revive(job)
   end
   job.attempts, job.ready_at = 0, clock.now
   job.stalls, job.disconnects, job.dead_reason, job.dead_at, job.purge_at = nil, nil, nil, nil, nil
+  -- Its death must not be given as the outcome once the job is gone.
+  writes.unlink(keys.outcome .. job.id)
   lifecycle.make_ready(job)
   return true
 end
