@@ -41,7 +41,12 @@ def snapshot(client, location):
 
 def audit(client, location):
     """Assert that the namespace is consistent. Returns the jobs' records by id."""
-    keys = snapshot(client, location)
+    return audit_keys(snapshot(client, location))
+
+
+def audit_keys(keys):
+    """As audit(), on a snapshot."""
+    keys = dict(keys)
     jobs = {name[4:]: json.loads(keys.pop(name)) for name in list(keys) if name.startswith("job:")}
     meta = keys.pop("meta", {})
     _forget_damaged(keys, jobs)

@@ -1,0 +1,254 @@
+"""Drives the real scripts and a model with the same random calls, and compares them after each step.
+
+A new operation needs its rule in ModelQueue, a `@rule` here, and its keys in the audit.
+"""
+
+import asyncio
+import itertools
+import secrets
+
+from hypothesis import HealthCheck, settings
+from hypothesis import strategies as st
+from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule, run_state_machine_as_test
+
+from headrace.model.errors import HeadraceError
+from headrace.model.reports import Completion, Failure, Heartbeat, Release
+from headrace.store.location import Location
+from headrace.store.store import Store
+from tests.store.model_queue import ModelJob, ModelQueue
+from tests.support.audit import audit_keys, snapshot
+from tests.support.clock import Clock, settable_scripts
+from tests.support.jobs import follow_up, ids_of, new_job, terms, value_of
+
+QUEUES = ["a", "b", "c"]
+# As stored when a record leaves them out.
+COMPARED = {
+    "queue": None,
+    "lane": None,
+    "priority": None,
+    "status": None,
+    "attempts": 0,
+    "stalls": 0,
+    "disconnects": 0,
+    "error_count": 0,
+    "lease": None,
+    "unfenced": False,
+    "handed_off": False,
+    "dequeued_at": None,
+    "purge_at": None,
+    "dead_reason": None,
+}
+
+
+def random_options(dice):
+    options = {
+        "queue": dice.choice(QUEUES),
+        "lane": dice.choice(["pull", "pull", "pull", "webhook"]),
+        "priority": dice.choice([5, 5, 0, 65535]),
+        "delay_ms": dice.choice([0, 0, 0, 500]),
+        "timeout_ms": dice.choice([None, None, 1500]),
+        "retry_limit": dice.choice([0, 2]),
+        "stall_limit": dice.choice([0, 1]),
+        "retry_delay": {"strategy": "linear", "base_ms": dice.choice([0, 500]), "max_ms": 800},
+        "retention": dice.choice([{}, {"completed_ms": 0}, {"completed_ms": 1000}])
+        | {"dead_ms": dice.choice([0, 1000, 60_000])},
+    }
+    if dice.random() < 0.4:
+        options |= {"unique_key": dice.choice("xyz"), "unique_while": dice.choice(["queued", "active", "exists"])}
+    return options
+
+
+class Machine(RuleBasedStateMachine):
+    """Hypothesis picks the steps and a seed. The seed picks the details, which is many times faster."""
+
+    def __init__(self, server):
+        super().__init__()
+        self.client = server.client
+        self.location = Location(server.url, f"model-{secrets.token_hex(4)}")
+        self.clock = Clock(self.client, self.location).stop()
+        self.model = ModelQueue(self.clock.now)
+        self.store = Store(self.location)
+        self.runner = asyncio.Runner()
+        self.numbers = itertools.count()
+        self.past_deliveries = [("missing", None)]
+
+    @initialize(dice=st.randoms(use_true_random=True))
+    def seed(self, dice):
+        self.dice = dice
+        self.enqueue()
+        self.claim()
+
+    def teardown(self):
+        with self.runner:
+            self.runner.run(self.store.close())
+        if keys := self.client.keys(f"{self.location.prefix}*"):
+            self.client.unlink(*keys)
+
+    def together(self, calls):
+        """Make the calls at once, so that they share one script run. A refusal comes back as its type."""
+
+        async def outcome(call):
+            try:
+                return await call
+            except HeadraceError as error:
+                return type(error)
+
+        async def gather():
+            return await asyncio.gather(*map(outcome, calls))
+
+        return self.runner.run(gather())
+
+    def some(self, most):
+        return range(self.dice.randint(1, most))
+
+    def maybe_json(self):
+        return self.dice.choice([None, str(next(self.numbers))])
+
+    def new_jobs(self):
+        """Payloads and options. Runs of alike jobs exercise the scripts' shortcuts."""
+        jobs = []
+        for _ in self.some(3):
+            options, padding = random_options(self.dice), self.dice.choice(["", "", "x" * 1100])
+            jobs += [(f"{next(self.numbers)}{padding}", options) for _ in self.some(3)]
+        return jobs
+
+    def deliveries(self):
+        """Mostly jobs in flight with their leases; also repeats, and leases that are stale, wrong or left out."""
+        running = [(job.id, job.lease) for job in self.model.having("in_flight")]
+        self.past_deliveries += running
+        chosen = self.dice.sample(running, self.dice.randint(0, len(running)))
+        chosen += self.dice.choices(self.past_deliveries, k=self.dice.randint(0, 2))
+        return [(job_id, self.dice.choice([lease] * 6 + [None, "wrong"])) for job_id, lease in chosen]
+
+    def check_reports(self, action, reports):
+        outcomes = self.together(getattr(self.store, action)([report]) for report in reports)
+        for report, refused in zip(reports, outcomes, strict=True):
+            assert (type(refused[report.id]) if refused else None) == self.model.report(action, report)
+
+    @rule()
+    def enqueue(self):
+        bulks = [self.new_jobs() for _ in self.some(2)]
+        replies = self.together(self.store.enqueue([new_job(p, **options) for p, options in bulk]) for bulk in bulks)
+        for (payload, options), real in zip(itertools.chain(*bulks), itertools.chain(*replies), strict=True):
+            job = ModelJob(payload=payload, **options)
+            kept = self.model.enqueue(job, lambda real=real: real.id)
+            assert (real.id, real.status, real.duplicate) == (kept.id, kept.status, kept is not job)
+
+    @rule()
+    def claim(self):
+        dice = self.dice
+        claims = [
+            terms(
+                self.store,
+                dice.choice([1, 2, 5, 20]),
+                lane=dice.choice(["pull", "pull", "webhook"]),
+                queues=dice.choices(QUEUES, k=dice.choice([0, 0, 1, 2, 3])),
+                lease_ms=dice.choice([500, 1000, 60_000]),
+                unfenced=dice.random() < 0.3,
+            )
+            for _ in self.some(3)
+        ]
+        for claim, (deliveries, _) in zip(claims, self.together(map(self.store.claim, claims)), strict=True):
+            expected = self.model.claim(claim)
+            assert ids_of(deliveries) == ids_of(expected)
+            for real, job in zip(deliveries, expected, strict=True):
+                assert (value_of(real.payload), real.lease, real.attempts) == (job.payload, job.lease, job.attempts)
+                assert (bytes(real.checkpoint).decode() if real.checkpoint else None) == job.checkpoint
+
+    @rule()
+    def complete(self):
+        work = [(delivery, self.new_jobs() if self.dice.random() < 0.2 else []) for delivery in self.deliveries()]
+        reports = [
+            Completion(*delivery, self.maybe_json(), [follow_up(p, **options) for p, options in jobs] or None)
+            for delivery, jobs in work
+        ]
+        outcomes = self.together(self.store.complete([report]) for report in reports)
+        stored = {name[4:] for name in snapshot(self.client, self.location) if name.startswith("job:")}
+        new_ids = iter(sorted(stored - self.model.jobs.keys()))
+        for report, refused, (_, jobs) in zip(reports, outcomes, work, strict=True):
+            assert (type(refused[report.id]) if refused else None) == self.model.report("complete", report)
+            for payload, options in [] if refused else jobs:
+                self.model.enqueue(ModelJob(payload=payload, **options), new_ids.__next__)
+
+    @rule()
+    def fail(self):
+        dice = self.dice
+        reports = [
+            Failure(*delivery, message="boom", kill=dice.random() < 0.2, retry_in_ms=dice.choice([None, None, 0, 500]))
+            for delivery in self.deliveries()
+        ]
+        for report, outcome in zip(reports, self.together(map(self.store.fail, reports)), strict=True):
+            assert refusal_in(outcome) == self.model.report("fail", report)
+
+    @rule()
+    def release(self):
+        dice = self.dice
+        self.check_reports(
+            "release",
+            [
+                Release(*it, dice.choice([None, 0, 500]), self.maybe_json(), dice.random() < 0.5)
+                for it in self.deliveries()
+            ],
+        )
+
+    @rule()
+    def heartbeat(self):
+        reports = [Heartbeat(*it, self.maybe_json(), handed_off=self.dice.random() < 0.3) for it in self.deliveries()]
+        self.check_reports("heartbeat", reports)
+
+    @rule(action=st.sampled_from(["cancel", "retry", "delete"]))
+    def administer(self, action):
+        likely = ids_of(self.model.having("dead")) * 5 if action == "retry" else []
+        ids = self.dice.choices([*self.model.jobs, *likely, "missing"], k=self.dice.randint(1, 4))
+        for job_id, outcome in zip(ids, self.together(map(getattr(self.store, action), ids)), strict=True):
+            assert refusal_in(outcome) == self.model.administer(action, job_id)
+
+    @rule()
+    def watch(self):
+        live = [job for job in self.model.jobs.values() if self.model.get(job.id) and self.dice.random() < 0.3]
+        for job, outcome in zip(live, self.together(self.store.watch(job.id) for job in live), strict=True):
+            assert (outcome and outcome.status) == (job.status if job.purge_at else None)
+
+    @rule(ms=st.sampled_from([500, 1000, 499, 2000]))
+    def let_time_pass(self, ms):
+        """Each part of upkeep may or may not get its turn."""
+        self.clock.advance(ms)
+        self.model.now += ms
+        if self.dice.random() < 0.7:
+            assert self.together([self.store.upkeep()]) == [self.model.upkeep()]
+        for sweep in self.dice.sample(["promote", "reclaim", "expire"], self.dice.choice([0, 1, 3, 3])):
+            assert self.together([self.store.sweep(sweep)]) == [self.model.sweep(sweep)]
+
+    @invariant()
+    def redis_agrees_with_itself_and_with_the_model(self):
+        keys = snapshot(self.client, self.location)
+        records = audit_keys(keys)
+        assert records.keys() == self.model.jobs.keys()
+        for job in self.model.jobs.values():
+            record, data = records[job.id], keys.get(f"data:{job.id}", {})
+            assert {name: record.get(name, absent) for name, absent in COMPARED.items()} == {
+                name: getattr(job, name) for name in COMPARED
+            }
+            assert record["ready_at"] == job.ready_at
+            assert (value_of(data["body"]) if "body" in data else record)["payload"] == job.payload
+            for name in ("checkpoint", "result"):
+                assert (data[name].decode() if name in data else None) == getattr(job, name)
+            assert keys.get("leases", {}).get(f"{job.id}:{job.lane}:{job.queue}") == job.deadline
+        holders = {name.rpartition(":")[2]: keys[name].decode() for name in keys if name.startswith("unique:")}
+        assert holders == self.model.holders
+
+
+def refusal_in(outcome):
+    return outcome if isinstance(outcome, type) else None
+
+
+def test_the_scripts_do_what_the_model_does(redis_server):
+    budget = settings(
+        max_examples=40,
+        stateful_step_count=40,
+        derandomize=True,
+        deadline=None,
+        suppress_health_check=list(HealthCheck),
+    )
+    with settable_scripts():
+        run_state_machine_as_test(lambda: Machine(redis_server), settings=budget)
