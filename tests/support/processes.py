@@ -15,7 +15,8 @@ import psutil
 from tests.support.redis_server import free_port
 from tests.support.waiting import wait_until
 
-HEADRACE = [sys.executable, "-m", "headrace"]
+# CI also names a copy that is installed outside the checkout.
+HEADRACE = [os.environ["TEST_HEADRACE"]] if "TEST_HEADRACE" in os.environ else [sys.executable, "-m", "headrace"]
 
 
 def clean_environment(**variables):
