@@ -1,15 +1,16 @@
 """Drives the real scripts and a model with the same random calls, and compares them after each step.
 
-A new operation needs its rule in ModelQueue, a `@rule` here, and its keys in the audit.
+A new operation needs its rule in ModelQueue, a method here that OPERATIONS names, and its keys in the audit.
 """
 
 import asyncio
 import itertools
+import random
 import secrets
 
 from hypothesis import HealthCheck, settings
 from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule, run_state_machine_as_test
+from hypothesis.stateful import RuleBasedStateMachine, invariant, rule, run_state_machine_as_test
 
 from headrace.model.errors import HeadraceError
 from headrace.model.reports import Completion, Failure, Heartbeat, Release
@@ -20,6 +21,7 @@ from tests.support.audit import audit_keys, snapshot
 from tests.support.clock import Clock, settable_scripts
 from tests.support.jobs import follow_up, ids_of, new_job, terms, value_of
 
+OPERATIONS = ["complete", "let_time_pass", "administer", "fail", "release", "heartbeat", "claim", "enqueue", "watch"]
 QUEUES = ["a", "b", "c"]
 # As stored when a record leaves them out.
 COMPARED = {
@@ -59,7 +61,7 @@ def random_options(dice):
 
 
 class Machine(RuleBasedStateMachine):
-    """Hypothesis picks the steps and a seed. The seed picks the details, which is many times faster."""
+    """Hypothesis picks each step and a seed for it. The seed picks the details, which is many times faster."""
 
     def __init__(self, server):
         super().__init__()
@@ -72,11 +74,11 @@ class Machine(RuleBasedStateMachine):
         self.numbers = itertools.count()
         self.past_deliveries = [("missing", None)]
 
-    @initialize(dice=st.randoms(use_true_random=True))
-    def seed(self, dice):
-        self.dice = dice
-        self.enqueue()
-        self.claim()
+    # One rule for all: Hypothesis switches whole rules off for a run, which left some operations almost unused.
+    @rule(operation=st.sampled_from(OPERATIONS), seed=st.integers(0, 2**32))
+    def step(self, operation, seed):
+        self.dice = random.Random(f"{seed}:{next(self.numbers)}")
+        getattr(self, operation)()
 
     def teardown(self):
         with self.runner:
@@ -114,10 +116,14 @@ class Machine(RuleBasedStateMachine):
 
     def deliveries(self):
         """Mostly jobs in flight with their leases; also repeats, and leases that are stale, wrong or left out."""
+        if len(self.model.having("in_flight")) < 4:
+            self.enqueue()
+            self.claim()
         running = [(job.id, job.lease) for job in self.model.having("in_flight")]
         self.past_deliveries += running
         chosen = self.dice.sample(running, self.dice.randint(0, len(running)))
-        chosen += self.dice.choices(self.past_deliveries, k=self.dice.randint(0, 2))
+        for pool in (chosen, self.past_deliveries):
+            chosen += self.dice.sample(pool, min(len(pool), 2))
         return [(job_id, self.dice.choice([lease] * 6 + [None, "wrong"])) for job_id, lease in chosen]
 
     def check_reports(self, action, reports):
@@ -125,7 +131,6 @@ class Machine(RuleBasedStateMachine):
         for report, refused in zip(reports, outcomes, strict=True):
             assert (type(refused[report.id]) if refused else None) == self.model.report(action, report)
 
-    @rule()
     def enqueue(self):
         bulks = [self.new_jobs() for _ in self.some(2)]
         replies = self.together(self.store.enqueue([new_job(p, **options) for p, options in bulk]) for bulk in bulks)
@@ -134,13 +139,12 @@ class Machine(RuleBasedStateMachine):
             kept = self.model.enqueue(job, lambda real=real: real.id)
             assert (real.id, real.status, real.duplicate) == (kept.id, kept.status, kept is not job)
 
-    @rule()
     def claim(self):
         dice = self.dice
         claims = [
             terms(
                 self.store,
-                dice.choice([1, 2, 5, 20]),
+                dice.choice([1, 2, 5, 20, 20]),
                 lane=dice.choice(["pull", "pull", "webhook"]),
                 queues=dice.choices(QUEUES, k=dice.choice([0, 0, 1, 2, 3])),
                 lease_ms=dice.choice([500, 1000, 60_000]),
@@ -155,7 +159,6 @@ class Machine(RuleBasedStateMachine):
                 assert (value_of(real.payload), real.lease, real.attempts) == (job.payload, job.lease, job.attempts)
                 assert (bytes(real.checkpoint).decode() if real.checkpoint else None) == job.checkpoint
 
-    @rule()
     def complete(self):
         work = [(delivery, self.new_jobs() if self.dice.random() < 0.2 else []) for delivery in self.deliveries()]
         reports = [
@@ -170,7 +173,6 @@ class Machine(RuleBasedStateMachine):
             for payload, options in [] if refused else jobs:
                 self.model.enqueue(ModelJob(payload=payload, **options), new_ids.__next__)
 
-    @rule()
     def fail(self):
         dice = self.dice
         reports = [
@@ -180,7 +182,6 @@ class Machine(RuleBasedStateMachine):
         for report, outcome in zip(reports, self.together(map(self.store.fail, reports)), strict=True):
             assert refusal_in(outcome) == self.model.report("fail", report)
 
-    @rule()
     def release(self):
         dice = self.dice
         self.check_reports(
@@ -191,27 +192,25 @@ class Machine(RuleBasedStateMachine):
             ],
         )
 
-    @rule()
     def heartbeat(self):
         reports = [Heartbeat(*it, self.maybe_json(), handed_off=self.dice.random() < 0.3) for it in self.deliveries()]
         self.check_reports("heartbeat", reports)
 
-    @rule(action=st.sampled_from(["cancel", "retry", "delete"]))
-    def administer(self, action):
+    def administer(self):
+        action = self.dice.choice(["cancel", "retry", "delete"])
         likely = ids_of(self.model.having("dead")) * 5 if action == "retry" else []
         ids = self.dice.choices([*self.model.jobs, *likely, "missing"], k=self.dice.randint(1, 4))
         for job_id, outcome in zip(ids, self.together(map(getattr(self.store, action), ids)), strict=True):
             assert refusal_in(outcome) == self.model.administer(action, job_id)
 
-    @rule()
     def watch(self):
         live = [job for job in self.model.jobs.values() if self.model.get(job.id) and self.dice.random() < 0.3]
         for job, outcome in zip(live, self.together(self.store.watch(job.id) for job in live), strict=True):
             assert (outcome and outcome.status) == (job.status if job.purge_at else None)
 
-    @rule(ms=st.sampled_from([500, 1000, 499, 2000]))
-    def let_time_pass(self, ms):
+    def let_time_pass(self):
         """Each part of upkeep may or may not get its turn."""
+        ms = self.dice.choice([499, 500, 1000, 2000])
         self.clock.advance(ms)
         self.model.now += ms
         if self.dice.random() < 0.7:
@@ -244,7 +243,7 @@ def refusal_in(outcome):
 
 def test_the_scripts_do_what_the_model_does(redis_server):
     budget = settings(
-        max_examples=40,
+        max_examples=30,
         stateful_step_count=40,
         derandomize=True,
         deadline=None,

@@ -9,6 +9,7 @@ from tests.support.jobs import (
     HOUR_MS,
     KEPT,
     LEASE_MS,
+    claim,
     claim_one,
     complete,
     enqueue,
@@ -152,3 +153,11 @@ async def test_of_two_jobs_that_return_in_one_call_the_first_gets_the_key(store)
     await store.release([Release(job.id, job.lease) for job in jobs])
 
     assert (await enqueue(store, unique_key="k")).id == jobs[0].id
+
+
+async def test_a_claim_frees_the_key_even_behind_an_alike_job_that_does_not_hold_it(store):
+    older, holder = [await start(store, unique_key="k") for _ in range(2)]
+    await store.release([Release(job.id, job.lease) for job in (holder, older)])
+
+    assert ids_of(await claim(store)) == [older.id, holder.id]
+    assert not await is_taken(store)
