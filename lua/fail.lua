@@ -2,6 +2,7 @@
 -- in_flight -> scheduled | dead, using one attempt.
 --
 -- Request  {id, lease?, message, error_type?, backtrace?, retry_at?, retry_in_ms?, kill?, error_records?}
+--          `retry_at` overrides the retry limit; `retry_in_ms` only the delay
 -- Reply    the job, or a refusal
 local failures = require("failures")
 local jobs = require("jobs")

@@ -63,12 +63,12 @@ function failures.fail(job, failure)
   failures.record(job, failure)
   if failure.kill then
     lifecycle.kill(job, "killed")
-  elseif failure.retry_at or failure.retry_in_ms then
-    lifecycle.schedule(job, failure.retry_at or clock.now + failure.retry_in_ms)
+  elseif failure.retry_at then
+    lifecycle.schedule(job, failure.retry_at)
   elseif job.attempts > (job.retry_limit or defaults.retry_limit) then
     lifecycle.kill(job, "failed")
   else
-    lifecycle.schedule(job, clock.now + delay_ms(job))
+    lifecycle.schedule(job, clock.now + (failure.retry_in_ms or delay_ms(job)))
   end
 end
 

@@ -12,6 +12,7 @@ return {
   scheduled = prefix .. "scheduled",
   leases = prefix .. "leases",
   finished = prefix .. "finished",
+  workers = prefix .. "workers",
   events = prefix .. "events",
 
   -- Each of these is completed by what its comment names.
@@ -26,5 +27,6 @@ return {
   queues = prefix .. "queues:", -- lane
   unique = prefix .. "unique:", -- key space:unique key
   receipt = prefix .. "receipt:", -- sender
+  worker = prefix .. "worker:", -- consumer
   inbox = prefix .. "inbox:", -- process
 }

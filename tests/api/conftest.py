@@ -30,7 +30,9 @@ def stored_keys(redis_server, api_location):
     def keys():
         names = (key.decode() for key in redis_server.client.scan_iter(f"{api_location.prefix}*", count=10_000))
         return sorted(
-            name for name in names if not name.removeprefix(api_location.prefix).startswith(("meta", "receipt:"))
+            name
+            for name in names
+            if not name.removeprefix(api_location.prefix).startswith(("meta", "receipt:", "worker"))
         )
 
     return keys

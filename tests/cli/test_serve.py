@@ -6,19 +6,13 @@ import httpx
 import pytest
 
 from tests.support.http import claim, enqueue, job, read, take
-from tests.support.processes import Server, is_running, location_flags, run_headrace
+from tests.support.processes import Server, assert_stops_with, is_running, location_flags, run_headrace
 from tests.support.redis_server import RedisServer, free_port
 from tests.support.waiting import wait_until
 
 
 def valkey_of(server):
     return next(member for member in server.family() if member.name().startswith("valkey"))
-
-
-def assert_stops_with(result, *words):
-    assert result.returncode in (1, 2)
-    [line] = result.stderr.splitlines()
-    assert all(word in line for word in words), line
 
 
 def test_kill_9_of_the_server_and_its_valkey_loses_no_acknowledged_job(tmp_path):

@@ -8,6 +8,7 @@ import pytest
 from headrace.engine.claimer import Terms
 from headrace.engine.consumer import Consumer
 from headrace.engine.engine import Engine
+from headrace.model.workers import Profile
 from headrace.store.location import Location
 from tests.support.jobs import claim_one, enqueue, new_job
 from tests.support.proxy import Proxy
@@ -15,6 +16,7 @@ from tests.support.redis_server import RedisServer
 from tests.support.waiting import until
 
 LEASE = 0.9
+PROFILE = Profile(kind="python", concurrency=20)
 
 
 async def assert_undisturbed(store, deliveries):
@@ -26,7 +28,7 @@ async def assert_undisturbed(store, deliveries):
 async def test_leases_are_renewed_while_the_event_loop_is_blocked(location, store):
     await store.enqueue([new_job(lease_ms=int(LEASE * 1000))] * 3)
     async with Engine(location) as engine:
-        with Consumer(engine, Terms(), on_lost=pytest.fail) as consumer:
+        with Consumer(engine, Terms(), PROFILE, on_lost=pytest.fail) as consumer:
             *kept, dropped = await consumer.claim(3)
             consumer.drop(dropped.id, dropped.lease)
 
@@ -41,7 +43,7 @@ async def test_a_consumer_learns_that_its_job_was_cancelled(location, store, hea
     job, lost = await enqueue(store, lease_ms=int(LEASE * 1000)), []
     with Proxy(location.redis_url) as proxy:
         async with Engine(replace(location, redis_url=proxy.url)) as engine:
-            with Consumer(engine, Terms(), on_lost=lost.append) as consumer:
+            with Consumer(engine, Terms(), PROFILE, on_lost=lost.append) as consumer:
                 await consumer.claim(1)
                 await until(lambda: proxy.subscriptions)
                 if not hears_events:
@@ -59,7 +61,7 @@ async def test_an_outage_of_three_leases_reruns_only_abandoned_jobs(tmp_path, ou
         async with Engine(Location(redis.url)) as engine, Engine(Location(redis.url)):
             store = engine.store
             await store.enqueue([new_job(lease_ms=int(LEASE * 1000))] * 21)
-            with Consumer(engine, Terms(), on_lost=pytest.fail) as consumer:
+            with Consumer(engine, Terms(), PROFILE, on_lost=pytest.fail) as consumer:
                 held = await consumer.claim(20)
                 abandoned = await claim_one(store)
 

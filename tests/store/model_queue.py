@@ -135,10 +135,10 @@ class ModelQueue:
         job.error_count += 1
         if report and report.kill:
             self._kill(job, "killed")
-        elif report and report.retry_in_ms is not None:
-            self._schedule(job, report.retry_in_ms)
         elif job.attempts > job.retry_limit:
             self._kill(job, "failed")
+        elif report and report.retry_in_ms is not None:
+            self._schedule(job, report.retry_in_ms)
         else:
             self._schedule(job, min(job.retry_delay["base_ms"] * job.attempts, job.retry_delay["max_ms"]))
 

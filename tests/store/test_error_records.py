@@ -6,7 +6,7 @@ from tests.support.jobs import HOUR_MS, claim_one, enqueue, fail, start
 
 
 async def failed_job(store, failures):
-    job = await enqueue(store)
+    job = await enqueue(store, retry_limit=failures)
     for n in range(1, failures + 1):
         await fail(store, await claim_one(store), f"failure {n}", retry_in_ms=0)
         await store.sweep("promote")

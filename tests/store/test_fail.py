@@ -111,11 +111,16 @@ async def test_kill_ends_the_job_even_with_a_retry_time(store, clock):
 
 
 async def test_a_retry_time_holds_even_past_the_limit(store, clock):
-    absolute = await fail(store, await start(store, retry_limit=0), retry_at=clock.now + 77)
-    relative = await fail(store, await start(store, retry_limit=0), retry_in_ms=77)
+    job = await fail(store, await start(store, retry_limit=0), retry_at=clock.now + 77)
 
-    for job in (absolute, relative):
-        assert (job.status, job.ready_at) == ("scheduled", clock.now + 77)
+    assert (job.status, job.ready_at) == ("scheduled", clock.now + 77)
+
+
+async def test_a_retry_delay_holds_only_within_the_limit(store, clock):
+    within = await fail(store, await start(store, retry_limit=1), retry_in_ms=77)
+    past = await fail(store, await start(store, retry_limit=0), retry_in_ms=77)
+
+    assert (within.status, within.ready_at, past.status) == ("scheduled", clock.now + 77, "dead")
 
 
 async def test_a_retry_time_in_the_past_is_scheduled_and_due(store):

@@ -3,7 +3,7 @@
 import asyncio
 
 from headrace.model.reports import Completion
-from headrace.store.store import SLICE
+from headrace.store.calls import SLICE
 from tests.support.audit import audit, snapshot
 from tests.support.jobs import (
     HOUR_MS,

@@ -3,7 +3,7 @@ import random
 
 from headrace.model.errors import LeaseLost, NotFound, NotInFlight
 from headrace.model.reports import Failure
-from headrace.store.store import SLICE
+from headrace.store.calls import SLICE
 from tests.support.audit import audit
 from tests.support.jobs import (
     claim,

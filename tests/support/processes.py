@@ -36,6 +36,13 @@ def run_headrace(*arguments, cwd=None, **variables):
     )
 
 
+def assert_stops_with(result, *words):
+    """The command failed with one line, which has these words."""
+    assert result.returncode in (1, 2)
+    [line] = result.stderr.splitlines()
+    assert all(word in line for word in words), line
+
+
 def is_running(process):
     with contextlib.suppress(psutil.NoSuchProcess):
         return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
@@ -121,3 +128,10 @@ class Server(Process):
     def __exit__(self, *_):
         self.http.close()
         super().__exit__()
+
+
+class Worker(Process):
+    READY = "working"
+
+    def __init__(self, *arguments, **details):
+        super().__init__("worker", *arguments, **details)

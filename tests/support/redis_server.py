@@ -43,6 +43,11 @@ class RedisServer:
         except redis.ConnectionError:
             return False
 
+    @property
+    def version(self):
+        info = self.client.info()
+        return f"Valkey {info['valkey_version']}" if "valkey_version" in info else f"Redis {info['redis_version']}"
+
     def kill(self):
         self.process.kill()
         self.process.wait()

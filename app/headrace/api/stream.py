@@ -13,17 +13,18 @@ from headrace.engine.consumer import Consumer
 from headrace.engine.wakeups import Bell
 from headrace.model.errors import Unavailable
 from headrace.model.reports import Heartbeat, Release
+from headrace.model.workers import Profile
 
 _HEARTBEAT_SECONDS = 3.0
 
 
 class Stream:
-    def __init__(self, pod: Pod, terms: Terms, prefetch: int, framing: Framing) -> None:
+    def __init__(self, pod: Pod, terms: Terms, profile: Profile, framing: Framing) -> None:
         self._pod = pod
-        self._prefetch = prefetch
+        self._prefetch = profile.concurrency
         self._framing = framing
         self._slot_freed = Bell()
-        self._consumer = Consumer(pod.engine, terms, on_lost=lambda _: self._slot_freed.ring())
+        self._consumer = Consumer(pod.engine, terms, profile, on_lost=lambda _: self._slot_freed.ring())
 
     async def __call__(self, scope: Any, receive: Any, send: Any) -> None:
         try:

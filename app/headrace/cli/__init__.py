@@ -5,6 +5,7 @@ import sys
 import rich_click as click
 
 from headrace.cli.serve import serve
+from headrace.cli.worker import worker
 from headrace.model.errors import HeadraceError
 from headrace.model.version import VERSION
 
@@ -16,7 +17,7 @@ _HELP = click.RichHelpConfiguration(
 )
 
 
-@click.group(commands=[serve], context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(commands=[serve, worker], context_settings={"help_option_names": ["-h", "--help"]})
 @click.rich_config(_HELP)
 @click.version_option(VERSION, prog_name="headrace")
 def headrace() -> None:

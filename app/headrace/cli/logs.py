@@ -32,3 +32,4 @@ def configure_logs(level: str) -> None:
         )
     )
     logging.basicConfig(handlers=[handler], level=level.upper(), force=True)
+    logging.getLogger("watchfiles").setLevel(logging.WARNING)

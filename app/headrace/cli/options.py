@@ -10,9 +10,9 @@ import msgspec
 import rich_click as click
 
 from headrace.model.errors import InvalidInput
-from headrace.model.limits import HIGHEST, Limits
-from headrace.store.embedded import default_data_dir, embedded_location
-from headrace.store.location import DEFAULT_NAMESPACE, Location, check_namespace, check_redis_url
+from headrace.model.limits import HIGHEST, Limits, read_limits
+from headrace.store.embedded import default_data_dir
+from headrace.store.location import DEFAULT_NAMESPACE, check_namespace, check_redis_url
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -41,49 +41,51 @@ def _check_redis_url(url: str | None) -> str | None:
     return None if url is None else check_redis_url(url)
 
 
-def location_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Gives the command a `location`."""
-
-    @option(
-        "--redis-url",
-        metavar="URL",
-        callback=checked(_check_redis_url),
-        help="Your Redis, such as redis://localhost:6379/0. Default: the embedded server.",
-    )
-    @option("--namespace", default=DEFAULT_NAMESPACE, callback=checked(check_namespace), help="Keeps jobs apart.")
-    @option(
-        "--data-dir",
-        type=click.Path(file_okay=False, path_type=Path),
-        default=default_data_dir,
-        show_default="your user data directory",
-        help="Where the embedded server keeps its data.",
-    )
-    @functools.wraps(command)
-    def with_location(redis_url: str | None, namespace: str, data_dir: Path, **others: Any) -> Any:
-        location = embedded_location(data_dir, namespace) if redis_url is None else Location(redis_url, namespace)
-        return command(location=location, **others)
-
-    return with_location
+def location_flags(command: Command) -> Command:
+    """Gives the command `redis_url`, `namespace` and `data_dir`."""
+    flags = [
+        option(
+            "--redis-url",
+            metavar="URL",
+            callback=checked(_check_redis_url),
+            help="Your Redis, such as redis://localhost:6379/0. Default: the embedded server.",
+        ),
+        option("--namespace", default=DEFAULT_NAMESPACE, callback=checked(check_namespace), help="Keeps jobs apart."),
+        option(
+            "--data-dir",
+            type=click.Path(file_okay=False, path_type=Path),
+            default=default_data_dir,
+            show_default="your user data directory",
+            help="Where the embedded server keeps its data.",
+        ),
+    ]
+    for flag in reversed(flags):
+        command = flag(command)
+    return command
 
 
-def limit_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Gives the command its `limits`."""
+def limit_options(*unused: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Gives the command its `limits`. The `unused` ones get no flag."""
+    fields = [field for field in msgspec.structs.fields(Limits) if field.name not in unused]
 
-    @functools.wraps(command)
-    def with_limits(**values: Any) -> Any:
-        limits = Limits(**{name: values.pop(name) for name in Limits.__struct_fields__})
-        return command(limits=limits, **values)
+    def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
+        @functools.wraps(command)
+        def with_limits(**values: Any) -> Any:
+            given = {field.name: values.pop(field.name) for field in fields}
+            return command(limits=msgspec.structs.replace(read_limits(os.environ), **given), **values)
 
-    for field in reversed(msgspec.structs.fields(Limits)):
-        with_limits = option(
-            f"--{field.name.replace('_', '-')}",
-            type=click.IntRange(1, HIGHEST.get(field.name)),
-            metavar="N",
-            default=field.default,
-            help=field.type.__metadata__[0].description,
-            panel="Limits",
-        )(with_limits)
-    return with_limits
+        for field in reversed(fields):
+            with_limits = option(
+                f"--{field.name.replace('_', '-')}",
+                type=click.IntRange(1, HIGHEST.get(field.name, 2**31)),
+                metavar="N",
+                default=field.default,
+                help=field.type.__metadata__[0].description,
+                panel="Limits",
+            )(with_limits)
+        return with_limits
+
+    return decorate
 
 
 log_level_option = option(

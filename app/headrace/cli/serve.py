@@ -3,15 +3,16 @@
 import asyncio
 import contextlib
 import ipaddress
+from pathlib import Path
 
 import rich_click as click
 import structlog
 
 from headrace.api.settings import Settings
 from headrace.cli.logs import configure_logs
-from headrace.cli.options import limit_options, location_options, log_level_option, option
+from headrace.cli.options import limit_options, location_flags, log_level_option, option
 from headrace.model.limits import Limits
-from headrace.store.embedded import EmbeddedServer
+from headrace.store.embedded import EmbeddedServer, embedded_location
 from headrace.store.location import Location
 from headrace.store.store import Store
 
@@ -24,7 +25,7 @@ log = structlog.get_logger("headrace")
 @option("--host", default="127.0.0.1", help="The address to listen on.")
 @option("--port", type=click.IntRange(1, 65535), metavar="N", default=7890, help="For HTTP/1.1 and h2c.")
 @option("--processes", type=click.IntRange(1, 1024), metavar="N", default=1, help="API processes.")
-@location_options
+@location_flags
 @option("--allowed-host", multiple=True, metavar="NAME", help="A host name that clients may use. Repeatable.")
 @option(
     "--backoff-scale-ms",
@@ -42,14 +43,14 @@ log = structlog.get_logger("headrace")
     help="Most open streams and long polls, per process.",
     panel="Limits",
 )
-@limit_options
-@click.pass_context
+@limit_options()
 def serve(
-    context: click.Context,
     host: str,
     port: int,
     processes: int,
-    location: Location,
+    redis_url: str | None,
+    namespace: str,
+    data_dir: Path,
     allowed_host: tuple[str, ...],
     backoff_scale_ms: int,
     log_level: str,
@@ -62,6 +63,7 @@ def serve(
 
     configure_logs(log_level)
     address = reserve(host, port)
+    location = embedded_location(data_dir, namespace) if redis_url is None else Location(redis_url, namespace)
     is_local = ipaddress.ip_address(address).is_loopback
     names = tuple(name.strip().lower() for value in allowed_host for name in value.split(","))
     settings = Settings(
@@ -71,7 +73,7 @@ def serve(
         max_streams=max_streams,
         backoff_scale_ms=backoff_scale_ms,
     )
-    with EmbeddedServer(context.params["data_dir"]) if location.is_embedded else contextlib.nullcontext():
+    with EmbeddedServer(data_dir) if location.is_embedded else contextlib.nullcontext():
         asyncio.run(_check_redis(location))
         if not is_local:
             log.warning("anybody who can reach this address can read and change every job", host=host)

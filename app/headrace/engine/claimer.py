@@ -8,7 +8,8 @@ from msgspec import Struct
 
 from headrace.engine.wakeups import Wakeups
 from headrace.model.jobs import Delivery, Lane
-from headrace.store.store import SLICE, Claim, Store
+from headrace.store.calls import SLICE
+from headrace.store.store import Claim, Store
 
 RENEWED_LEASE_MS = 15_000
 """The default lease where Headrace does the renewing."""
@@ -36,9 +37,10 @@ class Claimer:
         self.name = store.new_lease()
         self.terms = terms
         self.expects_more = True
+        self.is_held_back = False
         self._store = store
-        self._queues = sorted(set(terms.queues))
-        self._listening = wakeups.ready(terms.lane, frozenset(self._queues))
+        self.queues = sorted(set(terms.queues))
+        self._listening = wakeups.ready(terms.lane, frozenset(self.queues))
         self._numbers = itertools.count(1)
 
     def __enter__(self) -> Self:
@@ -59,7 +61,7 @@ class Claimer:
         terms = self.terms
         claim = Claim(
             lane=terms.lane,
-            queues=self._queues,
+            queues=self.queues,
             limit=min(limit, SLICE),
             lease=f"{self.name}.{next(self._numbers)}",
             lease_ms=terms.lease_ms,

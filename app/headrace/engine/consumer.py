@@ -2,25 +2,32 @@
 
 import asyncio
 import contextlib
+import os
+import socket
 import time
 from collections.abc import Callable
 from typing import Self
+
+import msgspec
 
 from headrace.engine.claimer import Claimer, Terms
 from headrace.engine.engine import Engine
 from headrace.engine.renewal import Grant, Holding
 from headrace.model.errors import Unavailable
 from headrace.model.jobs import Delivery
+from headrace.model.workers import SHOWN_JOBS, Profile, WorkerInfo
 
 _RETRY_SECONDS = 0.5
+_HOST = socket.gethostname()
 
 
 class Consumer:
     """Use as a context manager. A job is held from claim() until drop(), or until `on_lost` reports it."""
 
-    def __init__(self, engine: Engine, terms: Terms, on_lost: Callable[[str], None]) -> None:
+    def __init__(self, engine: Engine, terms: Terms, profile: Profile, on_lost: Callable[[str], None]) -> None:
         self._engine = engine
         self._claimer = Claimer(engine.store, engine.wakeups, terms)
+        self._profile = profile
         self._on_lost = on_lost
         self._holding = Holding(asyncio.get_running_loop(), self._end)
         self._ended_early: set[tuple[str, str]] | None = None
@@ -32,6 +39,7 @@ class Consumer:
             stack.enter_context(self._claimer)
             stack.enter_context(self._engine.wakeups.ended(self._claimer.name, self._end))
             stack.enter_context(self._engine.renewal.renewing(self._holding))
+            stack.enter_context(self._engine.presence.showing(self._claimer.name, self._describe))
             self._clean_up = stack.pop_all()
         return self
 
@@ -42,6 +50,11 @@ class Consumer:
     def expects_more(self) -> bool:
         """False once a claim has found the queues empty."""
         return self._claimer.expects_more
+
+    @property
+    def is_held_back(self) -> bool:
+        """True if the last claim left jobs behind because of a queue's rate or concurrency."""
+        return self._claimer.is_held_back
 
     async def wait(self) -> None:
         """Return when a claim may find something."""
@@ -73,6 +86,18 @@ class Consumer:
             return False
         del self.held[job_id]
         return True
+
+    def _describe(self) -> WorkerInfo:
+        ids = list(self.held.copy())
+        return WorkerInfo(
+            **msgspec.structs.asdict(self._profile),
+            id=self._claimer.name,
+            host=_HOST,
+            pid=os.getpid(),
+            queues=self._claimer.queues,
+            in_flight=len(ids),
+            jobs=ids[:SHOWN_JOBS],
+        )
 
     def _hold(self, jobs: list[Delivery]) -> None:
         held = self.held

@@ -10,6 +10,7 @@ import anyio.to_thread
 import structlog
 
 from headrace.engine.alarm import Alarm
+from headrace.engine.presence import Presence
 from headrace.engine.renewal import Renewal
 from headrace.engine.upkeep import Upkeep
 from headrace.engine.wakeups import Wakeups
@@ -18,6 +19,8 @@ from headrace.store.location import Location
 from headrace.store.store import Store
 
 log = structlog.get_logger("headrace")
+
+_FAREWELL_SECONDS = 0.5
 
 
 class Engine:
@@ -29,6 +32,7 @@ class Engine:
     def __init__(self, location: Location, limits: Limits | None = None) -> None:
         self.store = Store(location, limits)
         self.renewal = Renewal()
+        self.presence = Presence()
         self._upkeep = Upkeep()
         self.wakeups = Wakeups(self.store, on_due=self._upkeep.alarm.set)
         self._stop = Alarm()
@@ -46,13 +50,21 @@ class Engine:
             await self.store.close()
             await anyio.to_thread.run_sync(self._thread.join)
 
+    async def catch_up(self) -> None:
+        """Do all the upkeep that is due, now."""
+        upkeep = Upkeep()
+        while not await upkeep.run_once(self.store):
+            pass
+
     async def _keep(self) -> None:
         store = Store(self.store.location, self.store.limits)
         async with anyio.create_task_group() as tasks:
-            for duty in (self.renewal.run, self._upkeep.run):
+            for duty in (self.renewal.run, self._upkeep.run, self.presence.run):
                 tasks.start_soon(_persist, duty, store)
             await self._stop.sleep(float("inf"))
             tasks.cancel_scope.cancel()
+        with anyio.move_on_after(_FAREWELL_SECONDS):
+            await self.presence.run_once(store)
         await store.close()
 
 

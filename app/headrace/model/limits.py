@@ -1,8 +1,11 @@
 """Limits on input. Each is a setting."""
 
+from collections.abc import Mapping
 from typing import Annotated
 
 from msgspec import Meta, Struct
+
+from headrace.model.errors import InvalidInput, quote
 
 KIB = 1024
 MIB = 1024 * KIB
@@ -30,3 +33,14 @@ class Limits(Struct, frozen=True, kw_only=True):
     def describe(self, name: str) -> str:
         """Word a limit for an error message, with the variable that changes it."""
         return f"the limit of {getattr(self, name):,} (HEADRACE_{name.upper()})"
+
+
+def read_limits(environment: Mapping[str, str]) -> Limits:
+    values = {}
+    for name in Limits.__struct_fields__:
+        if text := environment.get(variable := f"HEADRACE_{name.upper()}", "").strip():
+            highest = HIGHEST.get(name, 2**31)
+            if not (text.isdecimal() and 1 <= int(text) <= highest):
+                raise InvalidInput(f"{variable}: expected a number from 1 to {highest}, got {quote(text)}")
+            values[name] = int(text)
+    return Limits(**values)

@@ -119,7 +119,10 @@ def encode_options(options: JobOptions, limits: Limits) -> bytes:
         raise InvalidInput("delay_ms: cannot be combined with ready_at; give one of them")
     if options.backoff is not None and options.retry_delay is not None:
         raise InvalidInput("retry_delay: cannot be combined with backoff; give one of them")
-    return _encode(options)
+    try:
+        return _encode(options)
+    except UnicodeEncodeError as error:
+        raise InvalidInput(f"{quote(error.object)} cannot be encoded as UTF-8; remove its lone surrogate") from None
 
 
 def encode_body(payload: bytes, meta: bytes | None, limits: Limits) -> bytes:

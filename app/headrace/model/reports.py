@@ -33,6 +33,10 @@ class Release(Report):
     disconnected: bool = False
 
 
+Outcome = Completion | Failure | Release
+"""How an attempt ends."""
+
+
 class Heartbeat(Report):
     checkpoint: str | None = None
     progress: Progress | None = None

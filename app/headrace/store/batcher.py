@@ -28,21 +28,14 @@ class _Call(Struct, gc=False):
 
 
 class Batcher:
-    def __init__(
-        self,
-        connection: Connection,
-        script: str,
-        *,
-        capacity: int,
-        receipts: bool,
-        unpack: Callable[[list[Any]], list[Any]] | None = None,
-    ) -> None:
+    def __init__(self, connection: Connection, script: str, *, capacity: int, receipts: bool) -> None:
         """`capacity` is the jobs in one call. `receipts` is for scripts that must not take effect twice."""
         self.capacity = capacity
+        self.unpack: Callable[[list[Any]], list[Any]] | None = None
+        """For a script that answers a whole batch in one reply: splits that into a reply for each request."""
         self._connection = connection
         self._script = load_script(script)
         self._sender = f"{script}-{secrets.token_hex(8)}".encode() if receipts else None
-        self._unpack = unpack
         self._calls_made = 0
         self._waiting: deque[_Call] = deque()
         self._task: asyncio.Task[None] | None = None
@@ -101,8 +94,8 @@ class Batcher:
         for call in batch:
             args += call.args
         replies = await self._connection.run(self._script, receipt, args)
-        if self._unpack:
-            replies = self._unpack(replies)
+        if self.unpack:
+            replies = self.unpack(replies)
         start = 0
         for call in batch:
             if not call.future.done():

@@ -17,16 +17,12 @@ from headrace.model.limits import Limits
 from headrace.model.options import NewJob
 from headrace.model.reports import Completion, Failure, Heartbeat, Release, Report, refusal
 from headrace.model.values import ABSENT, cut
-from headrace.store.batcher import Batcher
-from headrace.store.connection import Connection
+from headrace.store.calls import SLICE, Calls, encode
 from headrace.store.location import Location
+from headrace.store.workers import Workers
 
 Sweep = Literal["promote", "reclaim", "expire"]
 
-SLICE = 250
-"""Jobs that one script call changes: a few milliseconds of Redis's time."""
-
-_encode = msgspec.json.Encoder().encode
 _jobs = msgspec.json.Decoder(Job)
 _deliveries = msgspec.json.Decoder(Delivery)
 _UNREADABLE = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
@@ -65,33 +61,18 @@ class Store:
         self.location = location
         self.limits = limits or Limits()
         self.name = secrets.token_hex(6)
-        self._connection = connection = Connection(location)
+        self._calls = calls = Calls(location)
+        calls["enqueue"].unpack = _unpack_enqueued
+        self.workers = Workers(calls)
         self._lease_numbers = itertools.count(1)
         self._errands: set[asyncio.Task[Any]] = set()
-        self._batchers = {
-            "enqueue": Batcher(connection, "enqueue", capacity=4 * SLICE, receipts=True, unpack=_unpack_enqueued),
-            **{
-                script: Batcher(connection, script, capacity=SLICE, receipts=True)
-                for script in ("claim", "complete", "fail", "release", "heartbeat", "cancel", "retry", "delete")
-            },
-            # Their replies may be megabytes each.
-            **{
-                script: Batcher(connection, script, capacity=32, receipts=False)
-                for script in ("get", "watch", "errors", "queues", "set_aside")
-            },
-            **{
-                script: Batcher(connection, script, capacity=1, receipts=False)
-                for script in ("upkeep", *get_args(Sweep))
-            },
-        }
 
     async def close(self) -> None:
         """Let calls under way end, then disconnect."""
-        for batcher in self._batchers.values():
-            await batcher.wait_idle()
+        await self._calls.wait_idle()
         while self._errands:
             await asyncio.wait(self._errands)
-        await self._connection.close()
+        await self._calls.close()
 
     def run_errand(self, work: Coroutine[Any, Any, object]) -> None:
         """Do clean-up that must outlive a cancelled caller. If Redis is away, lease expiry does it later."""
@@ -104,20 +85,14 @@ class Store:
         self._errands.add(task)
         task.add_done_callback(self._errands.discard)
 
-    async def _call(self, script: str, request: object) -> Any:
-        return (await self._batchers[script].submit(_encode(request)))[0]
-
     async def _report(self, script: str, reports: Sequence[Report]) -> dict[str, HeadraceError]:
-        """Send reports in slices. Returns the refused ones' errors, by job id."""
-        refused = {}
-        for start in range(0, len(reports), SLICE):
-            part = reports[start : start + SLICE]
-            replies = await self._batchers[script].submit(_encode(part)[1:-1], len(part))
-            if replies.count(b"ok") < len(part):
-                for report, reply in zip(part, replies, strict=True):
-                    if reply != b"ok":
-                        refused[report.id] = refusal(report.id, reply)
-        return refused
+        """Returns the refused ones' errors, by job id."""
+        replies = await self._calls.many(script, reports)
+        if replies.count(b"ok") == len(replies):
+            return {}
+        return {
+            each.id: refusal(each.id, reply) for each, reply in zip(reports, replies, strict=True) if reply != b"ok"
+        }
 
     async def _read_job(self, job_id: str, reply: bytes) -> Job:
         if not reply.startswith(b"{"):
@@ -125,19 +100,19 @@ class Store:
         try:
             return _jobs.decode(reply)
         except _UNREADABLE:
-            await self._call("set_aside", Report(job_id))
+            await self._calls.one("set_aside", Report(job_id))
             raise refusal(job_id, b"not_found") from None
 
     async def ping(self) -> None:
         """Raise Unavailable unless scripts run and the stored format is one that this release knows."""
-        await self._call("get", Report(""))
+        await self._calls.one("get", Report(""))
 
     async def enqueue(self, jobs: Sequence[NewJob]) -> list[Enqueued]:
         """Store all of the jobs, or none."""
         args: list[bytes] = []
         for job in jobs:
             args += (job.options, job.body)
-        call = self._batchers["enqueue"].submit(b"%d" % len(jobs), jobs=len(jobs), size=sum(map(len, args)), args=args)
+        call = self._calls["enqueue"].submit(b"%d" % len(jobs), jobs=len(jobs), size=sum(map(len, args)), args=args)
         enqueued: list[Enqueued] = (await call)[0]
         return enqueued
 
@@ -147,7 +122,7 @@ class Store:
 
     async def claim(self, claim: Claim) -> tuple[list[Delivery], bool]:
         """Take up to a SLICE of ready jobs. Also says whether another claim may find more at once."""
-        call = self._batchers["claim"].submit(_encode(claim), jobs=claim.limit + len(claim.queues) // 4)
+        call = self._calls["claim"].submit(encode(claim), jobs=claim.limit + len(claim.queues) // 4)
         try:
             [(views, ids, stopped_short)] = await asyncio.shield(call)
         except asyncio.CancelledError:
@@ -160,7 +135,7 @@ class Store:
             except _UNREADABLE:
                 delivery = None
             if delivery is None or delivery.payload is ABSENT:
-                self.run_errand(self._call("set_aside", Report(job_id.decode())))
+                self.run_errand(self._calls.one("set_aside", Report(job_id.decode())))
             else:
                 deliveries.append(delivery)
         return deliveries, bool(stopped_short) or len(ids) == claim.limit
@@ -187,31 +162,31 @@ class Store:
             backtrace=failure.backtrace and cut(failure.backtrace, longest),
             error_records=self.limits.max_error_records,
         )
-        return await self._read_job(failure.id, await self._call("fail", failure))
+        return await self._read_job(failure.id, await self._calls.one("fail", failure))
 
     async def cancel(self, job_id: str) -> Job:
-        return await self._read_job(job_id, await self._call("cancel", Report(job_id)))
+        return await self._read_job(job_id, await self._calls.one("cancel", Report(job_id)))
 
     async def retry(self, job_id: str) -> Job:
-        return await self._read_job(job_id, await self._call("retry", Report(job_id)))
+        return await self._read_job(job_id, await self._calls.one("retry", Report(job_id)))
 
     async def delete(self, job_id: str) -> None:
         for error in (await self._report("delete", [Report(job_id)])).values():
             raise error
 
     async def get(self, job_id: str) -> Job:
-        return await self._read_job(job_id, await self._call("get", Report(job_id)))
+        return await self._read_job(job_id, await self._calls.one("get", Report(job_id)))
 
     async def watch(self, job_id: str) -> Job | None:
         """The job if it has finished. Otherwise None, and an event will follow when it does."""
-        reply = await self._call("watch", Report(job_id))
+        reply = await self._calls.one("watch", Report(job_id))
         return None if reply == b"unfinished" else await self._read_job(job_id, reply)
 
     async def errors(
         self, job_id: str, *, limit: int, after: int | None = None, descending: bool = False
     ) -> list[ErrorRecord]:
         request = {"id": job_id, "limit": limit, "descending": descending}
-        reply = await self._call("errors", request if after is None else {**request, "after": after})
+        reply = await self._calls.one("errors", request if after is None else {**request, "after": after})
         if isinstance(reply, bytes):
             raise refusal(job_id, reply)
         return [msgspec.json.decode(record, type=ErrorRecord) for record in reply]
@@ -222,7 +197,7 @@ class Store:
         for lane in get_args(Lane):
             after = ""
             while True:
-                page = await self._call("queues", {"lane": lane, "after": after, "limit": SLICE})
+                page = await self._calls.one("queues", {"lane": lane, "after": after, "limit": SLICE})
                 names.update(page)
                 if len(page) < SLICE:
                     break
@@ -231,9 +206,9 @@ class Store:
 
     async def upkeep(self, *, interrupted: bool = False) -> dict[Sweep, int]:
         """Milliseconds until each sweep has work. A sweep with nothing ahead is left out."""
-        reply = await self._call("upkeep", {"interrupted": interrupted})
+        reply = await self._calls.one("upkeep", {"interrupted": interrupted})
         return msgspec.json.decode(reply, type=dict[Sweep, int])
 
     async def sweep(self, sweep: Sweep) -> int:
         """Handle one slice of what is due. Returns how many jobs that was."""
-        return int(await self._call(sweep, {"error_records": self.limits.max_error_records}))
+        return int(await self._calls.one(sweep, {"error_records": self.limits.max_error_records}))

@@ -4,7 +4,6 @@ import re
 from typing import Annotated
 from urllib.parse import quote as quote_url
 
-import anyio
 from msgspec import Meta, Struct, field
 
 from headrace.api.call import Call
@@ -42,16 +41,11 @@ async def get_job(call: Call) -> Reply:
     With `wait_ms`, the reply comes as soon as the job has finished, or else shows it as it is when the time is up.
     """
     job_id, wait_ms = call.segment("id"), call.query(JobQuery).wait_ms
+    job = None
     if wait_ms:
-        with call.pod.lingering.visit(call.receive) as visit, visit.scope, anyio.move_on_after(wait_ms / 1000):
-            return call.reply(await wait_for_outcome(call.store, call.pod.engine.wakeups, job_id))
-    try:
-        return call.reply(await call.store.get(job_id))
-    except NotFound:
-        # It may have finished, and gone, just as the time ran out.
-        if wait_ms and (job := await call.store.watch(job_id)):
-            return call.reply(job)
-        raise
+        with call.pod.lingering.visit(call.receive) as visit, visit.scope:
+            job = await wait_for_outcome(call.store, call.pod.engine.wakeups, job_id, wait_ms / 1000)
+    return call.reply(job or await call.store.get(job_id))
 
 
 @route("DELETE", "/jobs/{id}", replies={204: None, 404: Error})

@@ -17,6 +17,7 @@ from headrace.engine.claimer import CLAIMED_LEASE_MS, Claimer, Terms
 from headrace.model.errors import InvalidInput, Unavailable
 from headrace.model.jobs import Delivery
 from headrace.model.options import PositiveMillis, check_queues
+from headrace.model.workers import Profile
 
 route = Routes("Take")
 
@@ -53,7 +54,9 @@ async def take(call: Call) -> Stream:
     framing = choose_framing(header(call.scope, b"accept"))
     query = call.query(TakeQuery)
     terms = Terms(queues=check_queues("queue", split_names(query.queue), call.limits), unfenced=True)
-    return Stream(call.pod, terms, _check_count(call, "prefetch", query.prefetch) or call.limits.max_prefetch, framing)
+    prefetch = _check_count(call, "prefetch", query.prefetch) or call.limits.max_prefetch
+    profile = Profile(kind="stream", name=header(call.scope, b"worker-id")[:256] or None, concurrency=prefetch)
+    return Stream(call.pod, terms, profile, framing)
 
 
 @route("POST", "/jobs/claim", body=ClaimInput, example={"limit": 10}, is_body_optional=True, replies={200: Claimed})

@@ -1,0 +1,131 @@
+"""Keeps a number of worker processes running."""
+
+import multiprocessing
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable
+from multiprocessing.connection import Connection, wait
+from pathlib import Path
+
+import structlog
+
+from headrace.cli.processes import stop_with_parent
+from headrace.model.errors import HeadraceError, StartupError
+
+log = structlog.get_logger("headrace")
+
+Work = Callable[[Callable[[], None]], None]
+"""Runs in a child, and calls its argument once it has started up."""
+
+_LOOK_SECONDS = 0.1
+_RESTART_SECONDS = 1.0
+
+
+def _run_child(work: Work, report: Connection) -> None:
+    """Reports an empty string when it is up, or else why it is not."""
+    stop_with_parent()
+    try:
+        work(lambda: report.send(""))
+    except HeadraceError as error:
+        report.send(str(error))
+        sys.exit(1)
+    except KeyboardInterrupt:
+        sys.exit(0)
+
+
+class _Child:
+    def __init__(self, work: Work) -> None:
+        context = multiprocessing.get_context("spawn")
+        self._reports, report = context.Pipe(duplex=False)
+        self.process = context.Process(target=_run_child, args=(work, report))
+        self.started_at = time.monotonic()
+        self.process.start()
+        report.close()
+
+    def report(self) -> str | None:
+        """The first report of a child that has exited, if it made one."""
+        with self._reports:
+            try:
+                return str(self._reports.recv()) if self._reports.poll() else None
+            except EOFError:
+                return None
+
+
+class Supervisor:
+    def __init__(self, work: Work, count: int, *, reload: bool) -> None:
+        self._work = work
+        self._count = count
+        self._reload = reload
+        self._children: list[_Child] = []
+        self._restarts: list[float] = []
+        self._has_restarted = False
+        self._is_stopping = False
+        self._has_changed = threading.Event()
+
+    def run(self) -> None:
+        """Returns after a signal, or when every process has ended of its own accord."""
+        for number in (signal.SIGTERM, signal.SIGINT):
+            signal.signal(number, self._on_signal)
+        done = threading.Event()
+        watcher = threading.Thread(target=self._watch_files, args=[done])
+        if self._reload:
+            watcher.start()
+        try:
+            self._restarts = [0.0] * self._count
+            while not self._is_stopping and (self._children or self._restarts or self._reload):
+                self._step()
+        finally:
+            done.set()
+            self._stop_children()
+            if self._reload:
+                watcher.join()
+
+    def _on_signal(self, *_: object) -> None:
+        self._is_stopping = True
+
+    def _watch_files(self, done: threading.Event) -> None:
+        # Not at the top: only development needs it.
+        import watchfiles  # noqa: PLC0415
+
+        changes = watchfiles.watch(
+            Path.cwd(), watch_filter=watchfiles.PythonFilter(), stop_event=done, ignore_permission_denied=True
+        )
+        for _ in changes:
+            self._has_changed.set()
+
+    def _step(self) -> None:
+        if self._has_changed.is_set():
+            self._has_changed.clear()
+            log.info("a file changed; reloading")
+            self._stop_children()
+            self._restarts = [0.0] * self._count
+        for due_at in [due_at for due_at in self._restarts if due_at <= time.monotonic()]:
+            self._restarts.remove(due_at)
+            self._children.append(_Child(self._work))
+        wait([child.process.sentinel for child in self._children], _LOOK_SECONDS)
+        for child in [child for child in self._children if not child.process.is_alive()]:
+            self._children.remove(child)
+            if child.process.exitcode != 0 and not self._is_stopping:
+                self._replace(child)
+
+    def _replace(self, child: _Child) -> None:
+        report, status = child.report(), child.process.exitcode
+        if report != "":
+            reason = report or f"a worker process exited with status {status} while starting"
+            if self._reload:
+                log.error("cannot start; waiting for a file to change", reason=reason)
+                return
+            # Later on it is more likely an outage than a mistake.
+            if not self._has_restarted:
+                raise StartupError(reason)
+        log.error("a worker process died; replacing it", exit_status=status, **({"reason": report} if report else {}))
+        self._has_restarted = True
+        self._restarts.append(child.started_at + _RESTART_SECONDS)
+
+    def _stop_children(self) -> None:
+        for child in self._children:
+            child.process.terminate()
+        while self._children:
+            self._children.pop().process.join()

@@ -1,0 +1,159 @@
+"""Runs jobs in a fixed number of slots. What running one means is its caller's business."""
+
+import asyncio
+import contextlib
+from collections.abc import Awaitable, Callable
+
+import anyio
+import structlog
+
+from headrace.engine.claimer import Terms
+from headrace.engine.consumer import Consumer
+from headrace.engine.engine import Engine
+from headrace.engine.outbox import Outbox
+from headrace.engine.wakeups import Bell
+from headrace.model.errors import Unavailable
+from headrace.model.jobs import Delivery
+from headrace.model.reports import Outcome, Release
+from headrace.model.workers import Profile
+
+log = structlog.get_logger("headrace")
+
+Execute = Callable[[Delivery], Awaitable[Outcome | None]]
+"""Is cancelled when its job must stop. None gives the job up: its lease expires, and it stalls."""
+
+_CLEAN_UP_SECONDS = 1.0
+_LAST_REPORT_SECONDS = 3.0
+
+
+class Worker:
+    def __init__(self, engine: Engine, terms: Terms, profile: Profile, execute: Execute) -> None:
+        self._engine = engine
+        self._execute = execute
+        self._concurrency = profile.concurrency
+        self._consumer = Consumer(engine, terms, profile, self._on_lost)
+        self._outbox = Outbox(engine.store, self._on_sent)
+        self._changed = Bell()
+        self._claiming = anyio.CancelScope()
+        self._finishing = anyio.CancelScope()
+        # Every attempt takes a slot until it really ends, but only one that was not interrupted has a say.
+        self._attempts: set[asyncio.Task[None]] = set()
+        self._live: dict[str, asyncio.Task[None]] = {}
+
+    @property
+    def has_stragglers(self) -> bool:
+        """After run(): whether interrupted work is still going on."""
+        return bool(self._attempts)
+
+    def stop(self, grace_seconds: float) -> None:
+        """Claim no more. Jobs still running after the grace period are interrupted and released."""
+        self._claiming.cancel()
+        self._finishing.deadline = min(self._finishing.deadline, anyio.current_time() + grace_seconds)
+
+    async def run(self, *, burst: bool = False) -> None:
+        """Work until stop(), or with `burst` until nothing is ready."""
+        with self._consumer:
+            try:
+                with self._claiming:
+                    await (self._claim_until_empty() if burst else self._claim_for_ever())
+                with self._finishing:
+                    while self._live:
+                        await self._changed.wait()
+            finally:
+                with anyio.CancelScope(shield=True):
+                    await self._release_the_rest()
+                    await self._outbox.close(_LAST_REPORT_SECONDS)
+
+    async def _claim_for_ever(self) -> None:
+        while True:
+            await self._wait_for_slot()
+            await self._consumer.wait()
+            await self._claim()
+
+    async def _claim_until_empty(self) -> None:
+        consumer = self._consumer
+        while True:
+            await self._wait_for_slot()
+            is_idle = not (self._attempts or consumer.held) and await self._catch_up()
+            await self._claim()
+            if consumer.expects_more or (is_idle and consumer.is_held_back):
+                await consumer.wait()
+            elif self._attempts or consumer.held:
+                await self._changed.wait()
+            elif is_idle:
+                return
+
+    async def _catch_up(self) -> bool:
+        """Jobs may be due that nobody has promoted yet."""
+        with contextlib.suppress(Unavailable):
+            await self._engine.catch_up()
+            return True
+        return False
+
+    def _free_slots(self) -> int:
+        # A slot is free before its outcome is sent, but unsent outcomes must not pile up.
+        return min(self._concurrency - len(self._attempts), 2 * self._concurrency - len(self._consumer.held))
+
+    async def _wait_for_slot(self) -> None:
+        while self._free_slots() <= 0:
+            await self._changed.wait()
+
+    async def _claim(self) -> None:
+        start = asyncio.get_running_loop().create_task
+        for job in await self._consumer.claim(self._free_slots()):
+            task = self._live[job.id] = start(self._attempt(job))
+            self._attempts.add(task)
+            task.add_done_callback(self._on_ended)
+
+    async def _attempt(self, job: Delivery) -> None:
+        task = self._live[job.id]
+        # Upkeep records the timeout. This timer stops the work on time even if Redis is away.
+        timer = job.timeout_ms and task.get_loop().call_later(job.timeout_ms / 1000, self._interrupt, job.id, task)
+        try:
+            outcome = await self._execute(job)
+        except Exception:
+            log.exception("could not run a job; it will return when its lease expires", job_id=job.id)
+            outcome = None
+        finally:
+            if timer:
+                timer.cancel()
+        if self._live.get(job.id) is task:
+            del self._live[job.id]
+            # Before the outcome, so that Redis answers the next claim first.
+            self._changed.ring()
+            if outcome is None:
+                self._consumer.drop(job.id, job.lease)
+            else:
+                self._outbox.put(outcome)
+        self._attempts.discard(task)
+
+    def _interrupt(self, job_id: str, task: asyncio.Task[None] | None) -> None:
+        if task is not None and self._live.get(job_id) is task:
+            log.warning("interrupting a job that timed out, was cancelled or lost its lease", job_id=job_id)
+            self._live.pop(job_id).cancel()
+
+    def _on_ended(self, task: asyncio.Task[None]) -> None:
+        self._attempts.discard(task)
+        self._changed.ring()
+
+    def _on_lost(self, job_id: str) -> None:
+        self._interrupt(job_id, self._live.get(job_id))
+        self._changed.ring()
+
+    def _on_sent(self, outcomes: list[Outcome]) -> None:
+        drop = self._consumer.drop
+        for outcome in outcomes:
+            drop(outcome.id, outcome.lease or "")
+        self._changed.ring()
+
+    async def _release_the_rest(self) -> None:
+        live, self._live = self._live, {}
+        for task in live.values():
+            task.cancel()
+        if live:
+            log.info("releasing unfinished jobs", count=len(live))
+            # They may still want to save a checkpoint.
+            await asyncio.wait(live.values(), timeout=_CLEAN_UP_SECONDS)
+        for job_id in live:
+            if grant := self._consumer.held.get(job_id):
+                self._outbox.put(Release(job_id, grant.lease))

@@ -1,0 +1,28 @@
+"""The list of live consumers."""
+
+from collections.abc import Sequence
+
+import msgspec
+from msgspec.structs import replace
+
+from headrace.model.workers import WorkerInfo
+from headrace.store.calls import Calls, encode
+
+
+class Workers:
+    def __init__(self, calls: Calls) -> None:
+        self._calls = calls
+
+    async def announce(self, present: Sequence[WorkerInfo], gone: Sequence[str]) -> None:
+        requests = [{"id": info.id, "info": encode(info).decode()} for info in present]
+        await self._calls.many("announce", requests + [{"id": name} for name in gone])
+
+    async def all(self) -> list[WorkerInfo]:
+        """Oldest first."""
+        found, cursor = {}, b""
+        while cursor != b"0":
+            cursor, page = await self._calls.one("workers", {"cursor": cursor.decode() or "0"})
+            for text, started_at, seen_at in page:
+                info = msgspec.json.decode(text, type=WorkerInfo)
+                found[info.id] = replace(info, started_at=int(started_at), seen_at=int(seen_at))
+        return sorted(found.values(), key=lambda info: (info.started_at, info.id))

@@ -1,0 +1,1 @@
+"""The Python API, and the running of its tasks."""

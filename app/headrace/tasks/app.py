@@ -1,0 +1,122 @@
+"""A set of tasks, and the Redis that they go through."""
+
+import inspect
+from collections.abc import Callable, Coroutine, Iterable, Sequence
+from contextlib import AbstractAsyncContextManager
+from typing import Any, ParamSpec, Protocol, TypeVar, Unpack, overload
+
+from headrace.model.errors import InvalidInput, quote
+from headrace.model.limits import Limits
+from headrace.model.options import check_name
+from headrace.tasks import values
+from headrace.tasks.client import Client
+from headrace.tasks.handle import JobHandle
+from headrace.tasks.options import Options, merge
+from headrace.tasks.portal import run_sync
+from headrace.tasks.prepared import PreparedJob, Template, enqueue_bulk, enqueue_one, gather_bulk
+from headrace.tasks.running import Middleware
+from headrace.tasks.task import AsyncTask, Executor, PlainTask, Task
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+class _Decorator(Protocol):
+    @overload
+    def __call__(self, function: Callable[P, Coroutine[Any, Any, R]], /) -> AsyncTask[P, R]: ...  # type: ignore[overload-overlap]
+    @overload
+    def __call__(self, function: Callable[P, R], /) -> PlainTask[P, R]: ...
+
+
+class App:
+    """Connects on first use: to `redis_url`, else HEADRACE_REDIS_URL, else the embedded server.
+
+    `lifespan(app)` is an async context manager around each worker process; what it yields is `current_job().state`.
+    Each `middleware` is an `async def f(job, call_next)` around every attempt, the first outermost.
+    """
+
+    def __init__(
+        self,
+        name: str = "default",
+        *,
+        redis_url: str | None = None,
+        namespace: str | None = None,
+        lifespan: Callable[["App"], AbstractAsyncContextManager[Any]] | None = None,
+        middleware: Sequence[Middleware] = (),
+    ) -> None:
+        if "://" in name:
+            raise InvalidInput("name: looks like a URL; write App(redis_url=...)")
+        check_name("name", name, Limits())
+        self.name = name
+        self._client = Client(redis_url, namespace)
+        self._lifespan = lifespan
+        self._middleware = tuple(middleware)
+        self._tasks: dict[str, Task[..., Any]] = {}
+
+    @overload
+    def task(self, function: Callable[P, Coroutine[Any, Any, R]], /) -> AsyncTask[P, R]: ...  # type: ignore[overload-overlap]
+    @overload
+    def task(self, function: Callable[P, R], /) -> PlainTask[P, R]: ...
+    @overload
+    def task(
+        self, /, *, name: str | None = None, executor: Executor = None, **options: Unpack[Options]
+    ) -> _Decorator: ...
+    def task(
+        self,
+        function: Callable[..., Any] | None = None,
+        /,
+        *,
+        name: str | None = None,
+        executor: Executor = None,
+        **options: Unpack[Options],
+    ) -> Any:
+        """Make a function a task. An async one runs on the worker's event loop, and a plain one in a thread.
+
+        With `executor="process"` it runs in a child process, which a timeout or a cancel can always stop.
+        """
+
+        def register(function: Callable[..., Any]) -> Task[..., Any]:
+            if not callable(function):
+                raise InvalidInput(f"task: expected a function, got {quote(function)}; give options by name")
+            kind = AsyncTask if inspect.iscoroutinefunction(function) else PlainTask
+            task: Task[..., Any] = kind(self._client, function, name or function.__name__, executor, options)
+            taken = self._tasks.get(task.name)
+            # The same definition may run again, as in a notebook.
+            if taken and _origin(taken._function) != _origin(function):
+                raise InvalidInput(f"{task.name}: {_origin(taken._function)} has that name already; give one a name=")
+            self._tasks[task.name] = task
+            return task
+
+        return register if function is None else register(function)
+
+    def prepare(self, type: str, payload: object = None, **options: Unpack[Options]) -> PreparedJob[Any]:
+        """Make a job for `enqueue_many` by its type's name, for a consumer in any language."""
+        template = Template(type, merge({}, options), self._client.limits)
+        return PreparedJob(template.fill(values.encode("payload", payload)), values.plain)
+
+    async def enqueue(self, type: str, payload: object = None, **options: Unpack[Options]) -> JobHandle[Any]:
+        """Enqueue a job by its type's name, for a consumer in any language."""
+        return await enqueue_one(self._client, self.prepare(type, payload, **options))
+
+    async def enqueue_many(self, jobs: Iterable[PreparedJob[R]]) -> list[JobHandle[R]]:
+        """Enqueue all of the jobs in one step, or none."""
+        return await enqueue_bulk(self._client, gather_bulk(jobs, self._client.limits))
+
+    def enqueue_sync(self, type: str, payload: object = None, **options: Unpack[Options]) -> JobHandle[Any]:
+        return run_sync(enqueue_one(self._client, self.prepare(type, payload, **options)))
+
+    def enqueue_many_sync(self, jobs: Iterable[PreparedJob[R]]) -> list[JobHandle[R]]:
+        # The iterable runs on the caller's thread, where its database connection is.
+        return run_sync(enqueue_bulk(self._client, gather_bulk(jobs, self._client.limits)))
+
+    def job(self, id: str) -> JobHandle[Any]:
+        """A handle for a job enqueued earlier. Its result comes as plain JSON data."""
+        return JobHandle(self._client, values.plain, str(id))
+
+    async def close(self) -> None:
+        """Close the running event loop's connections now, instead of when the loop ends."""
+        await self._client.close()
+
+
+def _origin(function: Callable[..., Any]) -> str:
+    return f"{function.__module__}.{function.__qualname__}"

@@ -1,0 +1,39 @@
+"""What runs in a worker's child process."""
+
+import asyncio
+import contextlib
+import multiprocessing
+import os
+import signal
+import socket
+import threading
+from collections.abc import Callable
+
+import anyio
+
+from headrace.tasks.app import App
+from headrace.tasks.channel import CLOSED, Channel
+from headrace.tasks.runner import open_runner
+
+
+def serve_parent(load_app: Callable[[], App], end: socket.socket) -> None:
+    # A group of its own: Ctrl-C leaves it its grace period, and killing it also kills what its task started.
+    os.setsid()
+    end.set_inheritable(False)
+    threading.Thread(target=_die_with_parent, name="headrace-parent", daemon=True).start()
+    anyio.run(_serve, load_app(), end, backend_options={"use_uvloop": True})
+
+
+def _die_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os.killpg(0, signal.SIGKILL)
+
+
+async def _serve(app: App, end: socket.socket) -> None:
+    channel = await Channel.open(end)
+    async with open_runner(app, concurrency=1) as runner:
+        with contextlib.suppress(*CLOSED):
+            await channel.send(None)
+            while True:
+                await channel.send(await asyncio.create_task(runner.execute(await channel.receive_delivery())))

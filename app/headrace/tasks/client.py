@@ -1,0 +1,99 @@
+"""An app's connections. Each event loop gets its own, on first use, and they close with it."""
+
+import asyncio
+import contextlib
+import os
+from collections.abc import AsyncGenerator, Iterator
+from pathlib import Path
+from typing import ClassVar
+
+from headrace.engine.wakeups import Wakeups
+from headrace.model.limits import Limits, read_limits
+from headrace.store.embedded import default_data_dir, embedded_location
+from headrace.store.location import DEFAULT_NAMESPACE, Location, check_namespace, check_redis_url
+from headrace.store.store import Store
+
+
+class Link:
+    def __init__(self, location: Location, limits: Limits) -> None:
+        self.store = Store(location, limits)
+        self.wakeups = Wakeups(self.store)
+        # A loop has no hook for its end, but it does close the async generators that have started on it.
+        self._life = self._live()
+        with contextlib.suppress(StopIteration):
+            self._life.asend(None).send(None)
+
+    async def _live(self) -> AsyncGenerator[None, None]:
+        try:
+            yield
+        finally:
+            await self.wakeups.close()
+            await self.store.close()
+
+    async def close(self) -> None:
+        await self._life.aclose()
+
+
+class Client:
+    _redirection: ClassVar[Location | None] = None
+
+    def __init__(self, redis_url: str | None, namespace: str | None) -> None:
+        self._redis_url = None if redis_url is None else check_redis_url(redis_url)
+        self._namespace = None if namespace is None else check_namespace(namespace)
+        self._location: Location | None = None
+        self._limits: Limits | None = None
+        self._links: dict[tuple[asyncio.AbstractEventLoop, Location | None], Link] = {}
+
+    @classmethod
+    @contextlib.contextmanager
+    def redirected(cls, location: Location) -> Iterator[None]:
+        """Send every app's calls elsewhere, whatever it was configured with."""
+        before, cls._redirection = cls._redirection, location
+        try:
+            yield
+        finally:
+            cls._redirection = before
+
+    # The environment is read on first use: a program may well load its .env file after it has imported its tasks.
+    def locate(
+        self, redis_url: str | None = None, namespace: str | None = None, data_dir: Path | None = None
+    ) -> Location:
+        """Each part is what is given here, or else what the app was given, or else the environment's."""
+        environment = os.environ
+        redis_url = redis_url or self._redis_url or environment.get("HEADRACE_REDIS_URL")
+        namespace = namespace or self._namespace or environment.get("HEADRACE_NAMESPACE") or DEFAULT_NAMESPACE
+        if redis_url is not None:
+            return Location(redis_url, namespace)
+        return embedded_location(
+            data_dir or Path(environment.get("HEADRACE_DATA_DIR") or default_data_dir()), namespace
+        )
+
+    def configure(self, location: Location, limits: Limits) -> None:
+        self._location, self._limits = location, limits
+        self._links.clear()
+
+    @property
+    def location(self) -> Location:
+        if self._redirection is None and self._location is None:
+            self._location = self.locate()
+        return self._redirection or self._location or self.locate()
+
+    @property
+    def limits(self) -> Limits:
+        if self._limits is None:
+            self._limits = read_limits(os.environ)
+        return self._limits
+
+    def link(self) -> Link:
+        key = asyncio.get_running_loop(), self._redirection
+        link = self._links.get(key)
+        if link is None:
+            for loop, redirection in list(self._links):
+                if loop.is_closed() or (loop is key[0] and redirection is not None):
+                    self._links.pop((loop, redirection), None)
+            link = self._links[key] = Link(self.location, self.limits)
+        return link
+
+    async def close(self) -> None:
+        if link := self._links.pop((asyncio.get_running_loop(), self._redirection), None):
+            await link.close()

@@ -1,0 +1,91 @@
+"""What a producer holds of a job."""
+
+import contextlib
+import math
+from collections.abc import Callable
+from typing import Any, Generic, TypeVar
+
+from headrace.engine.outcomes import wait_for_outcome
+from headrace.model.errors import Conflict, HeadraceError, NotFound, quote
+from headrace.model.jobs import ErrorRecord, Job, Progress, Status
+from headrace.model.values import Value
+from headrace.tasks.client import Client
+from headrace.tasks.options import Duration, millis
+from headrace.tasks.portal import run_sync
+
+R_co = TypeVar("R_co", covariant=True)
+
+
+class JobFailed(HeadraceError):
+    """The job is dead. `reason` is its dead_reason; the rest is from its last error record, if it has one."""
+
+    job_id: str
+    reason: str
+    error_type: str | None = None
+    message: str | None = None
+    backtrace: str | None = None
+
+
+class JobHandle(Generic[R_co]):
+    """A job, by its `id`. `duplicate` says that the enqueue found its unique key held, and this is the holder."""
+
+    __slots__ = ("_client", "_decode", "duplicate", "id")
+
+    def __init__(self, client: Client, decode: Callable[[Value], Any], job_id: str, duplicate: bool = False) -> None:
+        self.id = job_id
+        self.duplicate = duplicate
+        self._client = client
+        self._decode = decode
+
+    def __repr__(self) -> str:
+        return f"<JobHandle {self.id}>"
+
+    async def result(self, timeout: Duration | None = None) -> R_co:
+        """Wait through any retries for the result. Raises JobFailed, or TimeoutError, which leaves the job alone."""
+        link = self._client.link()
+        seconds = math.inf if timeout is None else millis("timeout", timeout) / 1000
+        job = await wait_for_outcome(link.store, link.wakeups, self.id, seconds)
+        if job is None:
+            raise TimeoutError(f"job {quote(self.id)} has not finished after {seconds:g} s; is a worker on its queue?")
+        if job.status == "dead":
+            raise await self._failure(job)
+        result: R_co = self._decode(job.result)
+        return result
+
+    async def status(self) -> Status:
+        return (await self._client.link().store.get(self.id)).status
+
+    async def progress(self) -> Progress | None:
+        return (await self._client.link().store.get(self.id)).progress
+
+    async def cancel(self) -> bool:
+        """Stop the job, running or not. Returns False if it had already finished."""
+        try:
+            await self._client.link().store.cancel(self.id)
+        except (Conflict, NotFound):
+            return False
+        return True
+
+    def result_sync(self, timeout: Duration | None = None) -> R_co:
+        return run_sync(self.result(timeout))
+
+    def status_sync(self) -> Status:
+        return run_sync(self.status())
+
+    def progress_sync(self) -> Progress | None:
+        return run_sync(self.progress())
+
+    def cancel_sync(self) -> bool:
+        return run_sync(self.cancel())
+
+    async def _failure(self, job: Job) -> JobFailed:
+        records: list[ErrorRecord] = []
+        if job.dead_reason != "cancelled":
+            with contextlib.suppress(NotFound):
+                records = await self._client.link().store.errors(job.id, limit=1, descending=True)
+        cause = "".join(f": {last.error_type or 'error'}: {last.message}" for last in records)
+        error = JobFailed(f"job {quote(job.id)} ({job.type}) is dead, {job.dead_reason}{cause}")
+        error.job_id, error.reason = job.id, str(job.dead_reason)
+        for last in records:
+            error.error_type, error.message, error.backtrace = last.error_type, last.message, last.backtrace
+        return error

@@ -1,0 +1,137 @@
+"""A job's options as Python gives them: durations in seconds or as timedelta, times as datetime."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Any, Literal, TypedDict
+
+import msgspec
+
+from headrace.model.errors import InvalidInput, quote
+from headrace.model.mismatch import Path, explain, suggest
+from headrace.model.options import LATEST_TIME, JobOptions, UniqueScope
+
+Duration = float | timedelta
+
+
+@dataclass(frozen=True)
+class Backoff:
+    """Before retry n, wait `base + n ** exponent * scale + random(0, jitter) * n`."""
+
+    base: Duration
+    exponent: float
+    jitter: Duration = 0
+    scale: Duration = 1
+
+
+@dataclass(frozen=True)
+class RetryDelay:
+    """Before a retry, wait `base`, grown by the strategy, varied by the fraction `jitter`, and at most `max`."""
+
+    strategy: Literal["exponential", "linear", "fixed"]
+    base: Duration
+    max: Duration = 3600
+    jitter: float = 0
+
+
+class Options(TypedDict, total=False):
+    """None undoes an option that the task has set."""
+
+    queue: str
+    priority: int | None
+    delay: Duration | None
+    ready_at: datetime | None
+    retry_limit: int | None
+    retry_delay: RetryDelay | Duration | None
+    backoff: Backoff | None
+    timeout: Duration | None
+    lease: Duration | None
+    stall_limit: int | None
+    unique_key: str | None
+    unique_while: UniqueScope | None
+    keep_result: Duration | None
+    keep_dead: Duration | None
+    meta: Mapping[str, Any] | None
+
+
+_NAMES = list(Options.__annotations__)
+_AS_THEY_ARE = ("queue", "priority", "retry_limit", "stall_limit", "unique_key", "unique_while")
+_RETENTION = {"keep_result": "completed_ms", "keep_dead": "dead_ms"}
+_RIVALS = {"delay": "ready_at", "ready_at": "delay", "backoff": "retry_delay", "retry_delay": "backoff"}
+
+
+def merge(base: Options, changes: Options) -> Options:
+    for name in changes:
+        if name not in _NAMES:
+            raise InvalidInput(f"unknown option {quote(name)}{suggest(name, _NAMES)}")
+    kept: Any = {name: value for name, value in base.items() if _RIVALS.get(name) not in changes}
+    return {**kept, **changes}
+
+
+def millis(name: str, duration: object) -> int:
+    seconds = duration.total_seconds() if isinstance(duration, timedelta) else duration
+    if isinstance(seconds, bool) or not isinstance(seconds, int | float) or not 0 <= seconds <= LATEST_TIME / 1000:
+        raise InvalidInput(f"{name}: expected seconds or a timedelta, from 0 up, got {quote(duration)}")
+    # Upwards, so that a tiny duration does not turn into none.
+    return math.ceil(round(seconds * 1000, 3))
+
+
+def epoch_millis(name: str, moment: object) -> int:
+    if not isinstance(moment, datetime) or moment.utcoffset() is None:
+        raise InvalidInput(
+            f"{name}: expected a datetime with a time zone, such as datetime.now(UTC), got {quote(moment)}"
+        )
+    return max(round(moment.timestamp() * 1000), 0)
+
+
+def to_job_options(job_type: str, options: Options) -> JobOptions:
+    given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
+    fields = {"queue": "default", "type": job_type} | {name: given[name] for name in _AS_THEY_ARE if name in given}
+    if "delay" in given and "ready_at" in given:
+        raise InvalidInput("delay: cannot be combined with ready_at; give one of them")
+    for name in ("delay", "timeout", "lease"):
+        if name in given:
+            fields[f"{name}_ms"] = millis(name, given[name])
+            if name != "delay" and not fields[f"{name}_ms"]:
+                raise InvalidInput(f"{name}: must be more than 0; use None for the default")
+    if "ready_at" in given:
+        fields["ready_at"] = epoch_millis("ready_at", given["ready_at"])
+    if "backoff" in given:
+        fields["backoff"] = _backoff(given["backoff"])
+    if "retry_delay" in given:
+        fields["retry_delay"] = _retry_delay(given["retry_delay"])
+    kept = {field: millis(name, given[name]) for name, field in _RETENTION.items() if name in given}
+    fields["retention"] = kept or None
+    try:
+        checked = msgspec.convert(fields, JobOptions)
+    except msgspec.ValidationError as error:
+        raise explain(error, JobOptions, lambda path: value_at(fields, path)) from None
+    # A task may set the scope once, and leave the key to each call.
+    if checked.unique_key is None:
+        checked.unique_while = None
+    return checked
+
+
+def value_at(value: Any, path: Path) -> object:
+    try:
+        for step in path:
+            value = value[step]
+    except TypeError:
+        raise LookupError(path) from None
+    return value
+
+
+def _backoff(policy: object) -> dict[str, Any]:
+    if not isinstance(policy, Backoff):
+        raise InvalidInput(f"backoff: expected a headrace.Backoff, got {quote(policy)}")
+    durations = {f"{name}_ms": millis(f"backoff.{name}", getattr(policy, name)) for name in ("base", "jitter", "scale")}
+    return {"exponent": policy.exponent, **durations}
+
+
+def _retry_delay(policy: object) -> dict[str, Any]:
+    if not isinstance(policy, RetryDelay):
+        delay_ms = millis("retry_delay", policy)
+        return {"strategy": "fixed", "base_ms": delay_ms, "max_ms": delay_ms}
+    durations = {f"{name}_ms": millis(f"retry_delay.{name}", getattr(policy, name)) for name in ("base", "max")}
+    return {"strategy": policy.strategy, "jitter": policy.jitter or None, **durations}

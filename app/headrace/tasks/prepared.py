@@ -1,0 +1,64 @@
+"""Jobs that have been checked and encoded, and are ready to enqueue."""
+
+from collections.abc import Callable, Iterable
+from itertools import islice
+from typing import Any, Generic, TypeVar
+
+from headrace.model.errors import InvalidInput, TooLarge, quote
+from headrace.model.limits import Limits
+from headrace.model.options import NewJob, encode_body, encode_options
+from headrace.model.values import Value
+from headrace.tasks import values
+from headrace.tasks.client import Client
+from headrace.tasks.handle import JobHandle
+from headrace.tasks.options import Options, to_job_options
+
+R = TypeVar("R")
+R_co = TypeVar("R_co", covariant=True)
+
+
+class PreparedJob(Generic[R_co]):
+    """A job for `App.enqueue_many`. Nothing has been sent yet."""
+
+    __slots__ = ("_decode", "_job")
+
+    def __init__(self, job: NewJob, decode: Callable[[Value], Any]) -> None:
+        self._job = job
+        self._decode = decode
+
+
+class Template:
+    """All of a job but its payload, encoded once for any number of jobs."""
+
+    def __init__(self, job_type: str, options: Options, limits: Limits) -> None:
+        self._options = encode_options(to_job_options(job_type, options), limits)
+        self._meta = None if options.get("meta") is None else values.encode("meta", options["meta"])
+        self._limits = limits
+
+    def fill(self, payload: bytes) -> NewJob:
+        return NewJob(self._options, encode_body(payload, self._meta, self._limits))
+
+
+async def enqueue_one(client: Client, prepared: PreparedJob[R]) -> JobHandle[R]:
+    [job] = await client.link().store.enqueue([prepared._job])
+    return JobHandle(client, prepared._decode, job.id, job.duplicate)
+
+
+def gather_bulk(jobs: Iterable[PreparedJob[R]], limits: Limits) -> list[PreparedJob[R]]:
+    """Run the caller's iterable, but no further than the limits."""
+    bulk, size = [], 0
+    for prepared in islice(jobs, limits.max_bulk_jobs + 1):
+        if not isinstance(prepared, PreparedJob):
+            raise InvalidInput(f"enqueue_many: expected jobs from prepare(), got {quote(prepared)}")
+        bulk.append(prepared)
+        size += len(prepared._job.body)
+        if size > limits.max_body_bytes:
+            raise TooLarge(f"enqueue_many: the jobs are past {limits.describe('max_body_bytes')} bytes; split them up")
+    if len(bulk) > limits.max_bulk_jobs:
+        raise TooLarge(f"enqueue_many: the jobs number more than {limits.describe('max_bulk_jobs')}; split them up")
+    return bulk
+
+
+async def enqueue_bulk(client: Client, bulk: list[PreparedJob[R]]) -> list[JobHandle[R]]:
+    jobs = await client.link().store.enqueue([prepared._job for prepared in bulk])
+    return [JobHandle(client, each._decode, job.id, job.duplicate) for each, job in zip(bulk, jobs, strict=True)]

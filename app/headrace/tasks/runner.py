@@ -1,0 +1,147 @@
+"""Runs one attempt in this process: resolve the task, call it, and classify what came of it."""
+
+import asyncio
+import contextlib
+import contextvars
+import functools
+import inspect
+import traceback
+from collections.abc import AsyncIterator, Awaitable, Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import structlog
+from structlog.contextvars import bind_contextvars
+
+from headrace.model.errors import InvalidInput, quote
+from headrace.model.jobs import Delivery
+from headrace.model.reports import Completion, Failure, Outcome, Release
+from headrace.model.values import check_value
+from headrace.tasks import values
+from headrace.tasks.app import App
+from headrace.tasks.running import RunningJob, running_job
+from headrace.tasks.steering import Abort, Retry, Snooze
+from headrace.tasks.task import Task
+
+log = structlog.get_logger("headrace")
+
+
+class UnknownType(LookupError):
+    """Retried like any failure, so that a newer worker gets its turn."""
+
+
+class Runner:
+    def __init__(self, app: App, state: Any, threads: ThreadPoolExecutor) -> None:
+        self.on_failure: Callable[[BaseException], None] = lambda _: None
+        self._app = app
+        self._state = state
+        self._threads = threads
+
+    async def execute(self, delivery: Delivery) -> Outcome:
+        """Call this in a task of its own: it sets context variables."""
+        job = RunningJob(self._app._client, delivery, self._state)
+        running_job.set(job)
+        bind_contextvars(job_id=delivery.id, job_type=delivery.type, attempt=delivery.attempts + 1)
+        try:
+            if self._app._middleware:
+                result = await self._through_middleware(job, delivery)
+            else:
+                result = await self._call(delivery)
+        except BaseException as error:
+            # A task's own sys.exit() or stray CancelledError is its failure, and must not stop the worker.
+            if isinstance(error, GeneratorExit) or ((task := asyncio.current_task()) and task.cancelling()):
+                raise asyncio.CancelledError from None
+            return self._classify(delivery, error)
+        return Completion(delivery.id, delivery.lease) if result is None else self._complete(delivery, result)
+
+    def _through_middleware(self, job: RunningJob, delivery: Delivery) -> Awaitable[Any]:
+        call: Callable[[], Awaitable[Any]] = functools.partial(self._call, delivery)
+        for middleware in reversed(self._app._middleware):
+            call = functools.partial(middleware, job, call)
+        return call()
+
+    async def _call(self, delivery: Delivery) -> Any:
+        task = self._app._tasks.get(delivery.type)
+        if task is None:
+            raise UnknownType(f"this worker has no task named {quote(delivery.type)}; deploy one that has")
+        arguments = task._signature.decode(delivery.payload)
+        return await (task._function(**arguments) if task._is_async else self._call_in_thread(task, arguments))
+
+    async def _call_in_thread(self, task: Task[..., Any], arguments: dict[str, Any]) -> Any:
+        call = functools.partial(contextvars.copy_context().run, _call_plain, task._function, arguments)
+        future = asyncio.get_running_loop().run_in_executor(self._threads, call)
+        try:
+            result = await asyncio.shield(future)
+        except asyncio.CancelledError:
+            # A thread cannot be stopped, so its slot stays taken until it ends.
+            await asyncio.gather(future, return_exceptions=True)
+            raise
+        # A plain decorator can hide that the function under it is async.
+        return await result if inspect.iscoroutine(result) else result
+
+    def _complete(self, delivery: Delivery, result: object) -> Outcome:
+        try:
+            text = check_value("result", values.encode("result", result), self._app._client.limits)
+        except InvalidInput as error:
+            # The work is done, and a retry would only repeat it.
+            return self._fail(delivery, error, kill=True)
+        return Completion(delivery.id, delivery.lease, text.decode())
+
+    def _classify(self, delivery: Delivery, error: BaseException) -> Outcome:
+        # A task group wraps what its tasks raise.
+        while isinstance(error, BaseExceptionGroup) and len(error.exceptions) == 1:
+            error = error.exceptions[0]
+        if isinstance(error, Snooze):
+            return Release(delivery.id, delivery.lease, error._delay_ms)
+        retry_in_ms = error._delay_ms if isinstance(error, Retry) else None
+        return self._fail(delivery, error, kill=isinstance(error, Abort), retry_in_ms=retry_in_ms)
+
+    def _fail(self, delivery: Delivery, error: BaseException, *, kill: bool, retry_in_ms: int | None = None) -> Failure:
+        error_type = type(error).__name__
+        # A message about bad input quotes the payload, which stays out of the log.
+        is_expected = isinstance(error, InvalidInput | Retry | Abort | UnknownType)
+        log.warning("a job failed", error_type=error_type, **({} if is_expected else {"exc_info": error}))
+        self.on_failure(error)
+        return Failure(
+            delivery.id,
+            delivery.lease,
+            message=_message(error) or error_type,
+            error_type=error_type,
+            backtrace=_backtrace(error, self._app._client.limits.max_error_bytes),
+            retry_in_ms=retry_in_ms,
+            kill=kill,
+        )
+
+
+def _call_plain(function: Callable[..., Any], arguments: dict[str, Any]) -> Any:
+    try:
+        return function(**arguments)
+    except StopIteration as error:
+        # A future cannot carry it, and would never finish.
+        raise RuntimeError("the task raised StopIteration") from error
+
+
+def _message(error: BaseException) -> str:
+    with contextlib.suppress(Exception):
+        return str(error)
+    return ""
+
+
+def _backtrace(error: BaseException, max_bytes: int) -> str:
+    """From the task's own frames on. If it is too long the end is kept, since that is where Python puts the cause."""
+    frames = error.__traceback__
+    while frames and frames.tb_frame.f_globals["__name__"] in (__name__, "concurrent.futures.thread"):
+        frames = frames.tb_next
+    text = "".join(traceback.format_exception(type(error), error, frames))
+    return text.encode(errors="replace")[-max_bytes:].decode(errors="ignore")
+
+
+@contextlib.asynccontextmanager
+async def open_runner(app: App, concurrency: int) -> AsyncIterator[Runner]:
+    """Within the app's lifespan."""
+    threads = ThreadPoolExecutor(concurrency, thread_name_prefix="headrace-task")
+    try:
+        async with app._lifespan(app) if app._lifespan else contextlib.nullcontext() as state:
+            yield Runner(app, state, threads)
+    finally:
+        threads.shutdown(wait=False)

@@ -1,0 +1,81 @@
+"""A function that can be enqueued."""
+
+import copy
+import functools
+import inspect
+from collections.abc import Callable, Coroutine
+from typing import Any, Generic, Literal, ParamSpec, Self, TypeVar, Unpack, cast
+
+from headrace.model.errors import InvalidInput, quote
+from headrace.model.limits import Limits
+from headrace.tasks.client import Client
+from headrace.tasks.handle import JobHandle
+from headrace.tasks.options import Options, merge
+from headrace.tasks.portal import run_sync
+from headrace.tasks.prepared import PreparedJob, Template, enqueue_one
+from headrace.tasks.signature import Signature
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+Executor = Literal["process"] | None
+
+_DEFAULTS: Options = {"queue": "default", "keep_result": 600}
+
+
+class Task(Generic[P, R]):
+    """Made by `@app.task`. `name` is the type of its jobs. Calling it runs the function here and now."""
+
+    def __init__(
+        self, client: Client, function: Callable[..., Any], name: str, executor: Executor, options: Options
+    ) -> None:
+        functools.update_wrapper(cast(Any, self), function, updated=())
+        if executor not in (None, "process"):
+            raise InvalidInput(f"{name}: executor: expected 'process' or None, got {quote(executor)}")
+        if inspect.isgeneratorfunction(function) or inspect.isasyncgenfunction(function):
+            raise InvalidInput(f"{name}: is a generator, so calling it would do nothing; return instead of yielding")
+        self.name = name
+        self._client = client
+        self._function = function
+        self._is_async = inspect.iscoroutinefunction(function)
+        self._executor = executor
+        self._signature = Signature(name, function)
+        self._options = merge(_DEFAULTS, options)
+        self._template: Template | None = None
+        # So that a bad option fails where it is written. The real limits are read on first use.
+        Template(name, self._options, Limits())
+
+    def __repr__(self) -> str:
+        return f"<Task {self.name}>"
+
+    def using(self, **options: Unpack[Options]) -> Self:
+        """The same task, with other options for the jobs enqueued through it."""
+        task = copy.copy(self)
+        task._options = merge(self._options, options)
+        task._template = Template(self.name, task._options, self._client.limits)
+        return task
+
+    def prepare(self, /, *args: P.args, **kwargs: P.kwargs) -> PreparedJob[R]:
+        """Check the arguments and make a job for `App.enqueue_many`."""
+        if self._template is None:
+            self._template = Template(self.name, self._options, self._client.limits)
+        return PreparedJob(self._template.fill(self._signature.encode(args, kwargs)), self._signature.decode_result)
+
+    async def enqueue(self, /, *args: P.args, **kwargs: P.kwargs) -> JobHandle[R]:
+        """Returns once Redis has the job."""
+        return await enqueue_one(self._client, self.prepare(*args, **kwargs))
+
+    def enqueue_sync(self, /, *args: P.args, **kwargs: P.kwargs) -> JobHandle[R]:
+        return run_sync(enqueue_one(self._client, self.prepare(*args, **kwargs)))
+
+
+class AsyncTask(Task[P, R]):
+    def __call__(self, /, *args: P.args, **kwargs: P.kwargs) -> Coroutine[Any, Any, R]:
+        work: Coroutine[Any, Any, R] = self._function(*args, **kwargs)
+        return work
+
+
+class PlainTask(Task[P, R]):
+    def __call__(self, /, *args: P.args, **kwargs: P.kwargs) -> R:
+        result: R = self._function(*args, **kwargs)
+        return result

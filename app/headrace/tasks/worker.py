@@ -1,0 +1,71 @@
+"""A Python worker: the engine's worker, with a choice of where each job runs."""
+
+import contextlib
+import os
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
+
+from headrace.engine.claimer import Terms
+from headrace.engine.engine import Engine
+from headrace.engine.worker import Worker
+from headrace.model.errors import StartupError
+from headrace.model.jobs import Delivery
+from headrace.model.reports import Outcome, Release
+from headrace.model.workers import Profile
+from headrace.tasks.app import App
+from headrace.tasks.children import Children
+from headrace.tasks.runner import Runner, open_runner
+
+# A job that has stalled this often may be what kills its worker, so it gets a process of its own.
+_SUSPICIOUS_STALLS = 2
+# After a crash a worker's every job is suspect, and a process for each could exhaust its memory.
+_MOST_SUSPECTS = min(max(os.cpu_count() or 1, 2), 8)
+_SUSPECT_DELAY_MS = 1000
+
+
+def queues_of(app: App) -> list[str]:
+    if not app._tasks:
+        raise StartupError("the app has no tasks; import the modules that define them in the app's own module")
+    return sorted({task._options["queue"] for task in app._tasks.values()})
+
+
+class _Dispatcher:
+    def __init__(self, app: App, runner: Runner, children: Children) -> None:
+        self.process_tasks = {name for name, task in app._tasks.items() if task._executor == "process"}
+        self._runner = runner
+        self._children = children
+        self._suspects = 0
+
+    def execute(self, delivery: Delivery) -> Awaitable[Outcome | None]:
+        if delivery.type in self.process_tasks:
+            return self._children.execute(delivery)
+        if delivery.stalls >= _SUSPICIOUS_STALLS:
+            return self._execute_apart(delivery)
+        return self._runner.execute(delivery)
+
+    async def _execute_apart(self, delivery: Delivery) -> Outcome | None:
+        if self._suspects >= _MOST_SUSPECTS:
+            return Release(delivery.id, delivery.lease, _SUSPECT_DELAY_MS)
+        self._suspects += 1
+        try:
+            return await self._children.execute(delivery)
+        finally:
+            self._suspects -= 1
+
+
+@contextlib.asynccontextmanager
+async def open_worker(
+    app: App, engine: Engine, load_app: Callable[[], App], queues: Sequence[str], concurrency: int
+) -> AsyncIterator[Worker]:
+    """Within the app's lifespan. `load_app` gives child processes the same app."""
+    for task in app._tasks.values():
+        task._signature.check()
+    async with open_runner(app, concurrency) as runner:
+        children = Children(load_app)
+        try:
+            dispatcher = _Dispatcher(app, runner, children)
+            if dispatcher.process_tasks:
+                await children.warm_up()
+            profile = Profile(kind="python", name=app.name, concurrency=concurrency)
+            yield Worker(engine, Terms(queues=queues), profile, dispatcher.execute)
+        finally:
+            await children.close()
