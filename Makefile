@@ -2,10 +2,13 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: run test lint bench-storage wheel clean
+.PHONY: run demo test lint bench bench-storage wheel clean
 
 run: .venv/.installed ## Start the server. Pass flags with ARGS="--port 8000".
 	@exec $(BIN)/headrace serve $(ARGS)
+
+demo: .venv/.installed ## Start a server, a worker and a flow of example jobs.
+	@exec $(BIN)/python -m examples.demo
 
 test: .venv/.installed-dev ## Run the tests. Pass pytest's arguments with ARGS.
 	$(BIN)/pytest --numprocesses 2 $(ARGS)
@@ -16,6 +19,9 @@ lint: .venv/.installed-dev ## Check style, types, layers and Lua. Needs luacheck
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	luacheck --quiet lua
+
+bench: .venv/.installed-dev ## Measure jobs per second beside BullMQ. Needs Node.js.
+	$(BIN)/python -m tests.bench.throughput $(ARGS)
 
 bench-storage: .venv/.installed-dev ## Measure Redis's memory and CPU per job.
 	$(BIN)/python -m tests.bench.storage $(ARGS)

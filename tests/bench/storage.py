@@ -82,8 +82,7 @@ def main():
     options = parser.parse_args()
     rounds = []
     with tempfile.TemporaryDirectory() as directory, RedisServer(directory) as server:
-        info = server.client.info()
-        print(f"{info.get('server_name', 'redis')} {info.get('valkey_version', info['redis_version'])}")
+        print(server.version)
         for _ in range(options.rounds):
             figures = asyncio.run(measure_headrace(server, options.jobs)) | measure_bare(server.client, options.jobs)
             rounds.append(figures | {"enqueue / bare": figures["enqueue, µs"] / figures["bare enqueue, µs"]})

@@ -1,0 +1,53 @@
+"""The background work of a small shop. `make demo` runs it, and so does `headrace worker examples.shop:app`."""
+
+import asyncio
+import random
+from dataclasses import dataclass
+from decimal import Decimal
+
+from headrace import Abort, App, RetryDelay, current_job
+
+app = App("shop")
+
+
+@dataclass
+class Order:
+    number: int
+    email: str
+    total: Decimal
+
+
+@app.task(queue="payments", retry_limit=3, retry_delay=RetryDelay("exponential", base=2, jitter=0.2), timeout=10)
+async def charge(order: Order) -> str:
+    """Mostly works, sometimes needs a retry, and now and then is hopeless."""
+    await asyncio.sleep(random.uniform(0.1, 0.6))
+    luck = random.random()
+    if luck < 0.04:
+        raise Abort("the card was declined")
+    if luck < 0.2:
+        raise ConnectionError("the payment provider did not answer")
+    await send_email.enqueue(order.email, "receipt")
+    await send_email.using(delay=90, priority=50_000).enqueue(order.email, "review_request")
+    return f"charge-{order.number}"
+
+
+@app.task(queue="emails")
+async def send_email(to: str, template: str) -> None:
+    await asyncio.sleep(random.uniform(0.05, 0.3))
+
+
+@app.task(queue="reports", keep_result=3600)
+async def export_sales(pages: int) -> dict[str, int]:
+    """Slow, so it shows its progress, and resumes where an earlier attempt stopped."""
+    job = current_job()
+    for page in range(job.checkpoint or 0, pages):
+        await asyncio.sleep(1)
+        await job.save_checkpoint(page + 1)
+        await job.save_progress(100 * (page + 1) / pages, f"page {page + 1} of {pages}")
+    return {"rows": 500 * pages}
+
+
+@app.task(queue="reports", executor="process", timeout=30)
+def forecast_demand(trials: int) -> float:
+    """CPU-bound, so it runs in a process of its own."""
+    return sum(random.gauss(120, 25) for _ in range(trials)) / trials
