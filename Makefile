@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: run demo test lint bench bench-storage wheel clean
+.PHONY: run demo test lint bench bench-storage bench-search wheel clean
 
 run: .venv/.installed ## Start the server. Pass flags with ARGS="--port 8000".
 	@exec $(BIN)/headrace serve $(ARGS)
@@ -25,6 +25,9 @@ bench: .venv/.installed-dev ## Measure jobs per second beside BullMQ. Needs Node
 
 bench-storage: .venv/.installed-dev ## Measure Redis's memory and CPU per job.
 	$(BIN)/python -m tests.bench.storage $(ARGS)
+
+bench-search: .venv/.installed-dev ## Measure search and bulk changes on a million jobs.
+	$(BIN)/python -m tests.bench.search $(ARGS)
 
 wheel: .venv/.installed-dev ## Build the wheel into dist/.
 	$(BIN)/python -m build --wheel

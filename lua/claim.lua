@@ -11,9 +11,9 @@ local lifecycle = require("lifecycle")
 local meta = require("meta")
 local ready = require("ready")
 local script = require("script")
+local throttle = require("throttle")
 
--- Large payloads end a batch early, so that one call never copies much.
-local bytes_left = 4 * 1024 * 1024
+local bytes_left = script.REPLY_BYTES
 
 local function deliver(job, request)
   job.lease, job.unfenced, job.dequeued_at = request.lease, request.unfenced, clock.now
@@ -41,15 +41,17 @@ local function claim(request)
   end
   local ids, found_in = ready.choose(request.lane, request.queues, request.limit)
   jobs.preload(ids)
-  local leaders = {}
+  local leaders, started_in = {}, {}
   for i, id in ipairs(ids) do
     local job = bytes_left > 0 and take(id, found_in[i], request, leaders)
     if job then
       local view = jobs.view(job, id)
-      views[#views + 1], claimed[#claimed + 1] = view, id
+      local n = #views + 1
+      views[n], claimed[n], started_in[n] = view, id, found_in[i]
       bytes_left = bytes_left - #view
     end
   end
+  throttle.spend(started_in)
   if #claimed > 0 and not meta.upkeep_at then
     meta.set("upkeep_at", clock.now)
   end

@@ -4,10 +4,13 @@
 -- Requests  how many jobs each caller brings; a caller's jobs are stored all or not at all
 -- ARGV[3..] two texts per job: its options, and its body
 -- Reply     one for the whole batch: {"calls": [[[id, n], ...], ...], "heads": [...]}. heads[n] describes
---           the job. For a duplicate, both are those of the job that holds the unique key.
+--           the job. For a duplicate, both are those of the job that holds the unique key. A call that
+--           does not fit a queue gets {"queue", "max_size"} in place of its list.
+local capacity = require("capacity")
 local intake = require("intake")
 local jobs = require("jobs")
 local script = require("script")
+local settings = require("settings")
 
 local heads = {}
 
@@ -15,6 +18,15 @@ local heads = {}
 local function add_head(job, is_duplicate)
   heads[#heads + 1] = '{"folded":false,"duplicate":' .. tostring(is_duplicate) .. "," .. jobs.summary(job):sub(2)
   return '",' .. #heads - 1 .. "]"
+end
+
+local function refusal(first, count)
+  local wanted = {}
+  for i = 1, count do
+    wanted[i] = intake.template(ARGV[first + 2 * i - 2]).head
+  end
+  local full = capacity.admit(wanted)
+  return full and cjson.encode({ queue = full, max_size = settings.of(full).max_size })
 end
 
 local function enqueue(first, count)
@@ -37,7 +49,7 @@ end
 return script.run(function(counts)
   local calls, first = {}, 3
   for i, count in ipairs(counts) do
-    calls[i] = enqueue(first, count)
+    calls[i] = settings.are_any() and refusal(first, count) or enqueue(first, count)
     first = first + 2 * count
   end
   intake.stage()

@@ -2,14 +2,14 @@
 -- Says how soon each upkeep script has work, and notices gaps in upkeep.
 --
 -- Request  {interrupted?}: the caller has just had trouble reaching Redis
--- Reply    {promote?, reclaim?, expire?}: milliseconds until that script has work, 0 if it has now
+-- Reply    {promote?, reclaim?, expire?, unblock?, cron?}: milliseconds until each has work, 0 if it has now
 local clock = require("clock")
-local index = require("index")
+local events = require("events")
 local keys = require("keys")
 local meta = require("meta")
 local script = require("script")
 
-local GAP_MS = 1.5 * index.TICK_MS
+local GAP_MS = 1.5 * events.TICK_MS
 
 local function due_in(key)
   local score = redis.call("ZRANGE", key, "0", "0", "WITHSCORES")[2]
@@ -30,7 +30,13 @@ local function note_gap(has_leases, interrupted)
 end
 
 return script.each(function(request)
-  local due = { promote = due_in(keys.scheduled), reclaim = due_in(keys.leases), expire = due_in(keys.finished) }
+  local due = {
+    promote = due_in(keys.scheduled),
+    reclaim = due_in(keys.leases),
+    expire = due_in(keys.finished),
+    unblock = due_in(keys.blocked),
+    cron = due_in(keys.ticks),
+  }
   note_gap(due.reclaim, request.interrupted)
   return cjson.encode(due)
 end)

@@ -1,7 +1,11 @@
 -- Hints for other processes: at most one message per channel per script. Any of them may be lost.
+local clock = require("clock")
 local keys = require("keys")
 
-local events = {}
+local events = {
+  -- The longest that upkeep sleeps.
+  TICK_MS = 1000,
+}
 
 local messages = {}
 
@@ -19,9 +23,11 @@ function events.ready(lane, queue)
   table.insert(branch(branch(branch(messages, keys.events), "ready"), lane), queue)
 end
 
--- Something falls due before upkeep would next look.
-function events.due()
-  branch(messages, keys.events).due = true
+-- Upkeep has work at this time, which may be before it would next look.
+function events.due_at(time)
+  if time < clock.now + events.TICK_MS then
+    branch(messages, keys.events).due = true
+  end
 end
 
 -- A job that somebody waits for has finished or gone.

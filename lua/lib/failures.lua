@@ -3,6 +3,7 @@ local clock = require("clock")
 local defaults = require("defaults")
 local keys = require("keys")
 local lifecycle = require("lifecycle")
+local tallies = require("tallies")
 local writes = require("writes")
 
 local failures = {}
@@ -46,6 +47,7 @@ end
 -- Records are numbered apart from `attempts`, which a retry of a dead job resets.
 function failures.record(job, failure)
   job.error_count, job.failed_at = (job.error_count or 0) + 1, clock.now
+  tallies.count("failed", job.queue, { job.id })
   local key = keys.errors .. job.id
   writes.later("RPUSH", key, cjson.encode({
     attempt = job.error_count,

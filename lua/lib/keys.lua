@@ -12,6 +12,10 @@ return {
   scheduled = prefix .. "scheduled",
   leases = prefix .. "leases",
   finished = prefix .. "finished",
+  settings = prefix .. "settings",
+  blocked = prefix .. "blocked",
+  crons = prefix .. "crons",
+  ticks = prefix .. "ticks",
   workers = prefix .. "workers",
   events = prefix .. "events",
 
@@ -24,7 +28,10 @@ return {
   ready = prefix .. "ready:", -- lane:queue
   ids = prefix .. "ids:", -- status:lane:queue
   fronts = prefix .. "fronts:", -- lane
-  queues = prefix .. "queues:", -- lane
+  queues = prefix .. "queues:", -- lane, or "configured"
+  starts = prefix .. "starts:", -- queue
+  tally = prefix .. "tally:", -- minutes since 1970
+  cron = prefix .. "cron:", -- group
   unique = prefix .. "unique:", -- key space:unique key
   receipt = prefix .. "receipt:", -- sender
   worker = prefix .. "worker:", -- consumer

@@ -4,6 +4,7 @@ local defaults = require("defaults")
 local events = require("events")
 local jobs = require("jobs")
 local keys = require("keys")
+local tallies = require("tallies")
 local unique = require("unique")
 local writes = require("writes")
 
@@ -85,6 +86,7 @@ function lifecycle.complete(job, result)
     retention_ms = retention_ms or defaults.completed_with_result_ms
   end
   job.completed_at = clock.now
+  tallies.count("completed", job.queue, jobs.ids(job))
   finish(job, "completed", retention_ms or defaults.completed_ms)
 end
 
@@ -93,10 +95,10 @@ function lifecycle.kill(job, reason)
   finish(job, "dead", job.retention and job.retention.dead_ms or defaults.dead_ms)
 end
 
--- Gives a dead job a fresh start. Returns false if another job now holds its unique key.
+-- Gives a dead job a fresh start. Returns false if it is not dead, or another job now holds its unique key.
 function lifecycle.revive(job)
   local holder = job.unique_key and unique.holder(job)
-  if holder and holder.id ~= job.id then
+  if job.status ~= "dead" or holder and holder.id ~= job.id then
     return false
   end
   job.attempts, job.ready_at = 0, clock.now

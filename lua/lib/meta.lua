@@ -10,7 +10,7 @@ if stored[1] and tonumber(stored[1]) > FORMAT then
   error({ err = "NEWERFORMAT stored format " .. stored[1] .. ", supported format " .. FORMAT })
 end
 
-local meta = { upkeep_at = tonumber(stored[3]), resumed_at = tonumber(stored[4]) or 0 }
+local meta = { newest_id = stored[2], upkeep_at = tonumber(stored[3]), resumed_at = tonumber(stored[4]) or 0 }
 
 function meta.set(field, value)
   meta[field] = value

@@ -34,4 +34,13 @@ function places.ids_key(place, status)
   return key
 end
 
+-- Over all lanes.
+function places.count(queue, status)
+  local count = 0
+  for _, lane in ipairs(places.LANES) do
+    count = count + redis.call("ZCARD", places.ids_key(places.get(lane, queue), status))
+  end
+  return count
+end
+
 return places

@@ -9,9 +9,13 @@ local index = require("index")
 local jobs = require("jobs")
 local keys = require("keys")
 local meta = require("meta")
+local tallies = require("tallies")
 local unique = require("unique")
 
-local script = {}
+local script = {
+  -- Large payloads end a batch early, so that one call never copies much.
+  REPLY_BYTES = 4 * 1024 * 1024,
+}
 
 -- Far longer than a sender goes on repeating one call.
 local RECEIPT_MS = 120000
@@ -20,6 +24,7 @@ function script.commit()
   jobs.stage()
   unique.stage()
   meta.stage()
+  tallies.stage()
   index.flush()
 end
 

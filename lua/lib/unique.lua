@@ -14,7 +14,7 @@ local HOLDS = {
 -- Keys taken (an id) or freed (false) by this script.
 local changed = {}
 
-local function key_of(job)
+function unique.key_of(job)
   return keys.unique .. (job.unique_space or "native") .. ":" .. job.unique_key
 end
 
@@ -31,19 +31,19 @@ end
 
 -- The job that holds this job's key, if any. A holder that has expired or been lost holds nothing.
 function unique.holder(job)
-  local id = holder_id(key_of(job))
+  local id = holder_id(unique.key_of(job))
   return id and jobs.get(id) or nil
 end
 
 function unique.take(job)
-  changed[key_of(job)] = job.id
+  changed[unique.key_of(job)] = job.id
 end
 
 -- Frees or regains the key as the job goes to `status`, which is nil when it is removed.
 function unique.follow(job, status)
   local holds = HOLDS[job.unique_while] or HOLDS.queued
   if holds[job.status] and not holds[status] then
-    local key = key_of(job)
+    local key = unique.key_of(job)
     if holder_id(key) == job.id then
       changed[key] = false
     end

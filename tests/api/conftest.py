@@ -32,7 +32,9 @@ def stored_keys(redis_server, api_location):
         return sorted(
             name
             for name in names
-            if not name.removeprefix(api_location.prefix).startswith(("meta", "receipt:", "worker"))
+            if not name.removeprefix(api_location.prefix).startswith(
+                ("meta", "receipt:", "worker", "tally:", "outcome:")
+            )
         )
 
     return keys
@@ -41,9 +43,11 @@ def stored_keys(redis_server, api_location):
 @pytest.fixture
 def http(server, schema_check, redis_server, stored_keys):
     """A client of an empty namespace. Every reply that it gets is checked against the OpenAPI schema."""
+    failures_before = len(server.logged("a request failed"))
     with httpx.Client(
         base_url=server.url, timeout=30, trust_env=False, event_hooks={"response": [schema_check]}
     ) as client:
         yield client
-    wait_until(lambda: not (keys := stored_keys()) or not redis_server.client.unlink(*keys))
-    assert not server.logged("a request failed")
+    assert server.http.post("/reset").status_code == 204
+    wait_until(lambda: not stored_keys())
+    assert server.logged("a request failed")[failures_before:] == []

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from headrace.api.job_input import JobInput
 from headrace.api.routes import ROUTES
+from headrace.api.routing import PATH_PARAMETER
 from tests.support.http import claim, claimed, enqueue, enqueue_bulk, job, open_request, read, read_until
 from tests.support.processes import Server, location_flags
 
@@ -132,7 +133,9 @@ def test_no_body_gives_a_500(http, route, data, damage, is_msgpack):
         body = body[: damage[0]] + damage[1] + body[damage[0] + 1 :]
 
     headers = {"content-type": "application/msgpack" if is_msgpack else "application/json"}
-    assert http.request(route.method, route.path.format(id="x"), content=body, headers=headers).status_code < 500
+    assert (
+        http.request(route.method, PATH_PARAMETER.sub("x", route.path), content=body, headers=headers).status_code < 500
+    )
 
 
 @pytest.mark.parametrize(

@@ -11,9 +11,10 @@ from headrace.engine.claimer import Claimer, Terms
 from headrace.engine.engine import Engine
 from headrace.engine.outcomes import wait_for_outcome
 from headrace.engine.wakeups import Bell
+from headrace.model.queues import Rate, SettingsPatch
 from headrace.store.connection import REPLY_TIMEOUT
 from headrace.store.location import Location
-from tests.support.jobs import complete, enqueue, new_job, start
+from tests.support.jobs import complete, enqueue, ids_of, new_job, start
 from tests.support.proxy import Proxy
 from tests.support.redis_server import RedisServer
 from tests.support.waiting import PATIENCE, until
@@ -60,6 +61,24 @@ async def test_a_scheduled_job_wakes_a_consumer_and_never_early(engine, store):
 
     [job] = await asyncio.wait_for(consumer, PATIENCE)
     assert job.dequeued_at >= job.ready_at == job.created_at + 100
+
+
+@pytest.mark.parametrize("queues", [[], ["q"]])
+@pytest.mark.parametrize("limit", ["paused", "concurrency", "rate"])
+async def test_a_limit_that_lifts_wakes_a_consumer(engine, store, queues, limit):
+    settings = {"paused": False, "concurrency": 1, "rate": Rate(1, 500)}
+    await store.queues.configure(["q"], SettingsPatch(**{limit: settings[limit]}))
+    running = await start(store)
+    await store.queues.configure(["q"], SettingsPatch(paused=limit == "paused"))
+    waiting = await enqueue(store)
+    consumer = await idle(engine, queues=queues)
+
+    if limit == "paused":
+        await store.queues.configure(["q"], SettingsPatch(paused=False))
+    elif limit == "concurrency":
+        await complete(store, running)
+
+    assert ids_of(await asyncio.wait_for(consumer, PATIENCE)) == [waiting.id]
 
 
 async def test_every_waiter_hears_of_an_outcome(engine, store, redis_server, location):

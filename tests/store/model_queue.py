@@ -1,13 +1,15 @@
 """The queue's rules in plain Python, for the real scripts to be compared with. A refusal is its error's type."""
 
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
-from headrace.model.errors import Conflict, LeaseLost, NotFound, NotInFlight
+from headrace.model.errors import Conflict, LeaseLost, NotFound, NotInFlight, Unprocessable
 
 WAITING = ("scheduled", "ready")
 FINISHED = ("completed", "dead")
 HOLDS_KEY = {"queued": WAITING, "active": (*WAITING, "in_flight"), "exists": (*WAITING, "in_flight", *FINISHED)}
 GAP_MS = 1500
+NO_LIMIT = float("inf")
 
 
 @dataclass(kw_only=True)
@@ -51,6 +53,8 @@ class ModelQueue:
     now: int
     jobs: dict = field(default_factory=dict)
     holders: dict = field(default_factory=dict)
+    settings: dict = field(default_factory=lambda: defaultdict(dict))
+    starts: dict = field(default_factory=lambda: defaultdict(list))
     upkeep_at: int | None = None
     resumed_at: int = 0
 
@@ -102,11 +106,39 @@ class ModelQueue:
         self._move(job, "scheduled" if job.delay_ms else "ready")
         return job
 
+    def fits(self, jobs):
+        """Whether a bulk is within every max_size."""
+        new = {job.unique_key or number: job for number, job in reversed(list(enumerate(jobs)))}
+        wanted = Counter(job.queue for job in new.values() if not self.holder(job.unique_key))
+        waiting = Counter(job.queue for job in self.having(*WAITING))
+        return all(
+            waiting[queue] + wanted[queue] <= (self.settings[queue].get("max_size") or NO_LIMIT) for queue in wanted
+        )
+
+    def configure(self, queue, changes):
+        self.settings[queue] |= changes
+        if not self.settings[queue].get("rate"):
+            self.starts[queue].clear()
+
+    def _may_start(self, queue):
+        limits = self.settings[queue]
+        rate = limits.get("rate") or {"limit": NO_LIMIT, "per_ms": 0}
+        return (
+            not limits.get("paused")
+            and sum(job.queue == queue for job in self.having("in_flight")) < (limits.get("concurrency") or NO_LIMIT)
+            and sum(at > self.now - rate["per_ms"] for at in self.starts[queue]) < rate["limit"]
+        )
+
     def claim(self, claim):
         wanted = [job for job in self.having("ready") if job.lane == claim.lane]
         wanted = [job for job in wanted if not claim.queues or job.queue in claim.queues]
-        taken = sorted(wanted, key=lambda job: (job.priority, job.id))[: claim.limit]
-        for job in taken:
+        taken = []
+        for job in sorted(wanted, key=lambda job: (job.priority, job.id)):
+            if len(taken) == claim.limit or not self._may_start(job.queue):
+                continue
+            taken.append(job)
+            if self.settings[job.queue].get("rate"):
+                self.starts[job.queue].append(self.now)
             self._move(job, "in_flight")
             job.lease, job.unfenced, job.lease_period_ms = claim.lease, claim.unfenced, claim.lease_ms
             job.dequeued_at = self.now
@@ -158,10 +190,10 @@ class ModelQueue:
         job.handed_off |= report.handed_off
         self._renew(job, self.now)
 
-    def administer(self, action, job_id):
+    def administer(self, action, job_id, *arguments):
         """Apply a call that needs no lease."""
         job = self.get(job_id)
-        return getattr(self, f"_{action}")(job) if job else NotFound
+        return getattr(self, f"_{action}")(job, *arguments) if job else NotFound
 
     def _cancel(self, job):
         return Conflict if job.status in FINISHED else self._kill(job, "cancelled")
@@ -175,6 +207,25 @@ class ModelQueue:
 
     def _delete(self, job):
         self._move(job, None)
+
+    def _patch(self, job, changes):
+        if job.status in FINISHED:
+            return Unprocessable
+        for name, value in changes.items():
+            setattr(job, name, value)
+        if "ready_at" in changes and job.status in WAITING:
+            self._move(job, "scheduled" if job.ready_at > self.now else "ready")
+        return None
+
+    def find(self, wanted):
+        lists = {"queue": wanted.queues, "status": wanted.statuses, "dead_reason": wanted.dead_reasons}
+        low, high = wanted.priority or (0, NO_LIMIT)
+        return [
+            job
+            for job in sorted(self.jobs.values(), key=lambda job: job.id)
+            if self.get(job.id) and low <= job.priority <= high
+            if all(values is None or getattr(job, name) in values for name, values in lists.items())
+        ]
 
     def timers(self):
         """For each sweep, (time, id) of the jobs that it will come to, in order."""

@@ -169,4 +169,4 @@ async def test_a_call_larger_than_a_slice_names_just_its_refusals(store):
     reports.insert(SLICE + 3, Completion("missing"))
 
     assert kinds_of(await store.complete(reports)) == {"missing": NotFound}
-    assert await store.queues() == []
+    assert await store.queues.names() == []

@@ -169,7 +169,7 @@ async def test_a_newer_stored_format_is_refused_and_left_alone(store, client, lo
     before = snapshot(client, location)
 
     calls = [store.ping(), enqueue(store), claim(store), complete(store, running), store.delete(running.id)]
-    for call in (*calls, store.upkeep(), store.sweep("reclaim"), store.queues()):
+    for call in (*calls, store.upkeep(), store.sweep("reclaim"), store.queues.names()):
         with pytest.raises(Unavailable, match=r"newer Headrace .*stored format 2, supported format 1\); upgrade"):
             await call
     assert snapshot(client, location) == before

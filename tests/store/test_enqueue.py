@@ -123,17 +123,17 @@ async def test_a_queue_is_listed_once_while_any_lane_holds_a_job(store):
     first, second, _ = await store.enqueue(
         [new_job(queue="b"), new_job(queue="b", lane="webhook"), new_job(queue="a", delay_ms=5)]
     )
-    assert await store.queues() == ["a", "b"]
+    assert await store.queues.names() == ["a", "b"]
 
     await store.delete(first.id)
-    assert await store.queues() == ["a", "b"]
+    assert await store.queues.names() == ["a", "b"]
 
     await store.delete(second.id)
-    assert await store.queues() == ["a"]
+    assert await store.queues.names() == ["a"]
 
 
 async def test_queues_are_listed_in_byte_order_over_several_pages(store):
     names = [f"{letter}{n}" for letter in "aZ(é" for n in range(SLICE // 2)]
     await store.enqueue([new_job(queue=name) for name in names])
 
-    assert await store.queues() == sorted(names, key=str.encode)
+    assert await store.queues.names() == sorted(names, key=str.encode)

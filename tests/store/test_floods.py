@@ -2,6 +2,8 @@
 
 import asyncio
 
+from headrace.engine.search import Search
+from headrace.model.filters import JobFilter
 from headrace.model.reports import Completion
 from headrace.store.calls import SLICE
 from tests.support.audit import audit, snapshot
@@ -57,4 +59,16 @@ async def test_two_hundred_thousand_jobs_fall_due_and_later_expire_at_once(store
     clock.advance(HOUR_MS)
 
     assert await sweep_while_enqueuing(store, "expire") == 200_000
+    assert list(snapshot(client, location)) == ["meta"]
+
+
+async def test_two_hundred_thousand_jobs_are_deleted_at_once_while_enqueues_go_on(store, client, location):
+    await fill(store, 200_000)
+    deleting, served = asyncio.create_task(Search(store).delete(JobFilter(queues=["q"]))), 0
+
+    while not deleting.done():
+        await store.delete((await enqueue(store, queue="bystander")).id)
+        served += 1
+
+    assert (deleting.result(), served > 80) == (200_000, True)
     assert list(snapshot(client, location)) == ["meta"]

@@ -82,7 +82,7 @@ async def test_everything_but_enqueue_goes_on_in_a_full_redis(store, clock, clie
     client.config_set("maxmemory", 1)
     assert [await store.sweep(sweep) for sweep in ("promote", "reclaim", "expire")] == [1, 1, 1]
     assert await store.upkeep() == {}
-    assert await store.queues() == ["next", "q"]
+    assert await store.queues.names() == ["next", "q"]
 
     client.config_set("maxmemory", 0)
     assert (await enqueue(store)).status == "ready"

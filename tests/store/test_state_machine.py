@@ -8,11 +8,16 @@ import itertools
 import random
 import secrets
 
+import msgspec
 from hypothesis import HealthCheck, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, rule, run_state_machine_as_test
 
-from headrace.model.errors import HeadraceError
+from headrace.engine.search import Search
+from headrace.model.errors import HeadraceError, QueueFull
+from headrace.model.filters import JobFilter
+from headrace.model.patches import Patch
+from headrace.model.queues import SettingsPatch
 from headrace.model.reports import Completion, Failure, Heartbeat, Release
 from headrace.store.location import Location
 from headrace.store.store import Store
@@ -22,6 +27,7 @@ from tests.support.clock import Clock, settable_scripts
 from tests.support.jobs import follow_up, ids_of, new_job, terms, value_of
 
 OPERATIONS = ["complete", "let_time_pass", "administer", "fail", "release", "heartbeat", "claim", "enqueue", "watch"]
+OPERATIONS += ["configure", "patch", "search"]
 QUEUES = ["a", "b", "c"]
 # As stored when a record leaves them out.
 COMPARED = {
@@ -134,10 +140,51 @@ class Machine(RuleBasedStateMachine):
     def enqueue(self):
         bulks = [self.new_jobs() for _ in self.some(2)]
         replies = self.together(self.store.enqueue([new_job(p, **options) for p, options in bulk]) for bulk in bulks)
-        for (payload, options), real in zip(itertools.chain(*bulks), itertools.chain(*replies), strict=True):
-            job = ModelJob(payload=payload, **options)
-            kept = self.model.enqueue(job, lambda real=real: real.id)
-            assert (real.id, real.status, real.duplicate) == (kept.id, kept.status, kept is not job)
+        for bulk, reply in zip(bulks, replies, strict=True):
+            jobs = [ModelJob(payload=payload, **options) for payload, options in bulk]
+            assert (reply is not QueueFull) == self.model.fits(jobs)
+            for job, real in [] if reply is QueueFull else zip(jobs, reply, strict=True):
+                kept = self.model.enqueue(job, lambda real=real: real.id)
+                assert (real.id, real.status, real.duplicate) == (kept.id, kept.status, kept is not job)
+
+    def configure(self):
+        choices = {
+            "paused": [False, False, True],
+            "concurrency": [None, 1, 3],
+            "rate": [None, {"limit": 1, "per_ms": 1000}, {"limit": 4, "per_ms": 1000}],
+            "max_size": [None, None, 8],
+        }
+        queue = self.dice.choice(QUEUES)
+        changes = {name: self.dice.choice(choices[name]) for name in self.dice.sample(list(choices), 2)}
+        self.together([self.store.queues.configure([queue], msgspec.convert(changes, SettingsPatch))])
+        self.model.configure(queue, changes)
+
+    def changes(self):
+        choices = {"queue": QUEUES, "priority": [0, 5], "ready_at": [5, self.model.now + 500], "retry_limit": [0, 2]}
+        return {name: self.dice.choice(choices[name]) for name in self.dice.sample(list(choices), 2)}
+
+    def patch(self):
+        work = [(job_id, self.changes()) for job_id in self.dice.choices([*self.model.jobs, "missing"], k=4)]
+        outcomes = self.together(self.store.patch(job_id, Patch(**changes)) for job_id, changes in work)
+        for (job_id, changes), outcome in zip(work, outcomes, strict=True):
+            assert refusal_in(outcome) == self.model.administer("patch", job_id, changes)
+
+    def search(self):
+        dice, search = self.dice, Search(self.store)
+        action = dice.choice(["patch", "delete", "retry"])
+        wanted = JobFilter(
+            queues=dice.choice([None, dice.sample(QUEUES, 2)]),
+            statuses=dice.choice([None, ["ready", "in_flight"], ["scheduled"]]) if action != "retry" else None,
+            dead_reasons=["failed", "cancelled"] if action == "retry" else None,
+            priority=dice.choice([None, (0, 4), (5, 5)]),
+        )
+        expected, descending = self.model.find(wanted), dice.random() < 0.5
+        [(page, has_more)] = self.together([search.page(wanted, limit=5, descending=descending)])
+        assert (ids_of(page), has_more) == (ids_of(expected)[:: -1 if descending else 1][:5], len(expected) > 5)
+
+        changes = [self.changes()] if action == "patch" else []
+        [changed] = self.together([getattr(search, action)(wanted, *(Patch(**each) for each in changes))])
+        assert changed == [self.model.administer(action, job.id, *changes) for job in expected].count(None)
 
     def claim(self):
         dice = self.dice
@@ -213,8 +260,12 @@ class Machine(RuleBasedStateMachine):
         ms = self.dice.choice([499, 500, 1000, 2000])
         self.clock.advance(ms)
         self.model.now += ms
+        # The model has no blocked queues: claims must come out right once this sweep has run.
+        self.together([self.store.sweep("unblock")])
         if self.dice.random() < 0.7:
-            assert self.together([self.store.upkeep()]) == [self.model.upkeep()]
+            [due] = self.together([self.store.upkeep()])
+            assert due.pop("unblock", 1) > 0
+            assert due == self.model.upkeep()
         for sweep in self.dice.sample(["promote", "reclaim", "expire"], self.dice.choice([0, 1, 3, 3])):
             assert self.together([self.store.sweep(sweep)]) == [self.model.sweep(sweep)]
 
@@ -243,7 +294,7 @@ def refusal_in(outcome):
 
 def test_the_scripts_do_what_the_model_does(redis_server):
     budget = settings(
-        max_examples=30,
+        max_examples=40,
         stateful_step_count=40,
         derandomize=True,
         deadline=None,

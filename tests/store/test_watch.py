@@ -57,7 +57,7 @@ async def test_a_watcher_gets_the_reason_of_death_after_a_very_short_retention(s
 
 
 async def test_a_watch_lasts_through_a_failed_attempt(store):
-    job = await start(store, retention=NOT_KEPT, retry_limit=0)
+    job = await start(store, retention=NOT_KEPT, retry_limit=1)
     await store.watch(job.id)
     await fail(store, job, retry_in_ms=0)
     await store.sweep("promote")

@@ -5,6 +5,7 @@ import re
 from collections import defaultdict
 
 TIMERS = {"scheduled": "scheduled", "in_flight": "leases", "completed": "finished", "dead": "finished"}
+NEVER = 10**14 - 1
 WAITING = {"scheduled", "ready"}
 HOLDS_KEY = {"queued": WAITING, "active": {*WAITING, "in_flight"}, "exists": {"ready", *TIMERS}}
 
@@ -28,7 +29,7 @@ def snapshot(client, location):
     keys = {}
     for name, kind, value, ttl in client.eval(_SNAPSHOT, 0, location.prefix):
         name = name.decode()
-        is_passing = name.startswith(("receipt:", "outcome:", "worker"))
+        is_passing = name.startswith(("receipt:", "outcome:", "worker", "tally:", "starts:"))
         assert is_passing == (ttl >= 0), f"{name} has a time to live of {ttl}"
         if is_passing:
             continue
@@ -56,7 +57,9 @@ def audit_keys(keys):
         _check_fields(job_id, job)
         _check_attachments(job_id, job, keys)
     _check_unique_keys(jobs, keys)
-    for name, expected in _expected_indexes(jobs, keys.get("leases", {})).items():
+    _check_crons(keys)
+    blocked = _check_settings(jobs, keys)
+    for name, expected in _expected_indexes(jobs, keys.get("leases", {}), blocked).items():
         found = keys.pop(name, {})
         assert found == expected, f"{name} differs from the records: {sorted(found.items() ^ expected.items())[:10]}"
     assert not keys, f"stray keys: {sorted(keys)[:10]}"
@@ -112,7 +115,34 @@ def _check_unique_keys(jobs, keys):
     assert not holders, f"unique keys that should be free: {holders}"
 
 
-def _expected_indexes(jobs, leases):
+def _check_crons(keys):
+    ticks = keys.pop("ticks", {})
+    for group in keys.pop("crons", {}):
+        fields = keys.pop(f"cron:{group}")
+        names = [field[6:] for field in fields if field.startswith("entry:")]
+        assert fields.keys() == {
+            "group",
+            *(f"{part}:{name}" for name in names for part in ("entry", "options", "body")),
+        }
+        for name in names:
+            ticks.pop(f"{group},{name}", None)
+    assert not ticks, f"ticks without an entry: {ticks}"
+
+
+def _check_settings(jobs, keys):
+    """Returns the blocked queues."""
+    settings = {queue: json.loads(text) for queue, text in keys.pop("settings", {}).items()}
+    blocked = keys.pop("blocked", {})
+    assert keys.pop("queues:configured", {}).keys() == settings.keys() >= blocked.keys()
+    for queue, limits in settings.items():
+        running = sum(job["queue"] == queue and job["status"] == "in_flight" for job in jobs.values())
+        is_stopped = bool(limits.get("paused")) or running >= limits.get("concurrency", running + 1)
+        assert is_stopped == (blocked.get(queue) == NEVER), f"{queue} has {limits}, and {running} in flight"
+        assert is_stopped or "rate" in limits or queue not in blocked, f"{queue} is blocked for no reason"
+    return blocked
+
+
+def _expected_indexes(jobs, leases, blocked):
     indexes, fronts = defaultdict(dict), {}
     for job_id, job in jobs.items():
         status, lane, queue = job["status"], job.get("lane", "pull"), job["queue"]
@@ -131,5 +161,6 @@ def _expected_indexes(jobs, leases):
         else:
             indexes[TIMERS[status]][member] = job["ready_at" if status == "scheduled" else "purge_at"]
     for (lane, queue), (priority, job_id) in fronts.items():
-        indexes[f"fronts:{lane}"][f"{job_id}:{queue}"] = priority
+        if queue not in blocked:
+            indexes[f"fronts:{lane}"][f"{job_id}:{queue}"] = priority
     return indexes

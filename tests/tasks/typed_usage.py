@@ -18,6 +18,17 @@ def total(numbers: list[int]) -> int:
     return sum(numbers)
 
 
+@app.cron("@daily", timezone="Europe/Paris")
+@app.task
+async def digest() -> int:
+    return 0
+
+
+@app.cron("@hourly", queue="reports")
+def sweep() -> str:
+    return ""
+
+
 async def use() -> None:
     job = await resize.enqueue("url", width=200)
     assert_type(job, JobHandle[bytes])
@@ -30,6 +41,8 @@ async def use() -> None:
     assert_type(await resize("url"), bytes)
     assert_type(total([1]), int)
     await app.enqueue_many([resize.prepare("url"), total.prepare([1])])
+    assert_type(await digest.enqueue(), JobHandle[int])
+    assert_type(sweep.enqueue_sync(), JobHandle[str])
     _: Task[..., int] = total
 
     await resize.enqueue(1)  # type: ignore[arg-type]

@@ -18,6 +18,7 @@ from headrace.api.routes import ROUTES
 from headrace.api.schema_page import schema_handlers
 from headrace.api.settings import Settings
 from headrace.engine.engine import Engine
+from headrace.engine.search import Search
 from headrace.model.errors import quote
 
 log = structlog.get_logger("headrace")
@@ -25,13 +26,15 @@ log = structlog.get_logger("headrace")
 
 def create_app(settings: Settings, on_start: Callable[[Callable[[], None]], None]) -> ASGIApp:
     """`on_start` is given a function that ends open streams, which must be called when the server is told to stop."""
-    pod = Pod(settings, Engine(settings.location, settings.limits), Lingering(settings.max_streams))
+    engine = Engine(settings.location, settings.limits)
+    pod = Pod(settings, engine, Search(engine.store), Lingering(settings.max_streams))
 
     @contextlib.asynccontextmanager
     async def lifespan(_: Litestar) -> AsyncIterator[None]:
         async with pod.engine:
             on_start(pod.lingering.drain)
             yield
+            await pod.search.close()
 
     app = Litestar(
         [*(route.bind(pod) for route in ROUTES), *schema_handlers(ROUTES)],

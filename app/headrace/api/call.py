@@ -12,7 +12,9 @@ from headrace.api.query import parse_query
 from headrace.api.replies import Reply, encoded
 from headrace.api.settings import Settings
 from headrace.engine.engine import Engine
-from headrace.model.errors import InvalidInput, TooLarge
+from headrace.engine.search import Search
+from headrace.model.errors import InvalidInput, NotFound, TooLarge
+from headrace.model.options import check_name
 from headrace.model.values import Kind, Value, check_value, too_large
 
 T = TypeVar("T", bound=Struct)
@@ -27,6 +29,7 @@ class Pod:
 
     settings: Settings
     engine: Engine
+    search: Search
     lingering: Lingering
 
 
@@ -52,7 +55,16 @@ class Call:
 
     def segment(self, name: str) -> str:
         """A parameter of the path. It arrives still encoded, so that a name may hold a slash."""
-        return unquote(self.scope["path_params"][name])
+        try:
+            return unquote(self.scope["path_params"][name], errors="strict")
+        except UnicodeDecodeError:
+            raise NotFound(f"{name}: is not UTF-8, so it names nothing; percent-encode it as UTF-8") from None
+
+    def name(self, field: str) -> str:
+        """A parameter of the path that names a queue or a schedule."""
+        name = self.segment(field)
+        check_name(field, name, self.limits)
+        return name
 
     def query(self, shape: type[T]) -> T:
         return parse_query(self.scope["query_string"], shape)
@@ -63,6 +75,11 @@ class Call:
             return shape()
         self._body_format = body_format(header(self.scope, b"content-type"))
         return self._body_format.decode(data, shape, self.limits)
+
+    async def refuse_body(self) -> None:
+        """For a change by filter: one that was put in the body would be passed over, leaving every job to match."""
+        if (await self._read()).strip() not in (b"", b"{}", b"null", b"\x80"):
+            raise InvalidInput("this route takes no body; put the filter in the query, as in ?queue=emails")
 
     def compact(self, field: str, value: Raw) -> bytes:
         """A user's value from the body, as compact JSON."""

@@ -27,6 +27,10 @@ class Gate:
                 return await encoded(403, Error(reason), JSON)(scope, receive, send)
             # Routing on the decoded path would split a name at its %2F.
             scope["path"] = scope["raw_path"].decode(errors="replace")
+            # The router would drop the empty part, and take DELETE /jobs/$UNSET for DELETE /jobs.
+            if scope["method"] != "GET" and "//" in scope["path"] + "/":
+                error = Error(f"the path {quote(scope['path'])} has an empty part; give the id or name that goes there")
+                return await encoded(404, error, JSON)(scope, receive, send)
         return await self._app(scope, receive, send)
 
     def _objection(self, scope: Any) -> str | None:

@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from typing import Annotated, Any
 
-from msgspec import Meta, Raw
+from msgspec import Meta, Raw, defstruct
 from msgspec.structs import astuple, replace
 
 from headrace.api.call import Call
 from headrace.model.errors import InvalidInput
-from headrace.model.options import JobOptions, NewJob, check_bulk, encode_body, encode_options
+from headrace.model.options import Backoff, JobOptions, NewJob, check_bulk, encode_body, encode_options
+from headrace.model.patches import Patch, check_patch
 from headrace.model.values import ABSENT, Value
 
 # So that a job that was read can be posted again.
@@ -45,6 +46,20 @@ class JobInput(JobOptions, kw_only=True):
     purge_at: Ignored = ABSENT
 
 
+_UNPATCHABLE: list[Any] = [
+    (name, Ignored, ABSENT) for name in JobInput.__struct_fields__ if name not in Patch.__struct_fields__
+]
+PatchInput: type[Patch] = defstruct("PatchInput", _UNPATCHABLE, bases=(Patch,))  # type: ignore[assignment]
+"""A job's other fields are ignored, but a name that no job has is refused."""
+
+
+async def read_patch(call: Call) -> Patch:
+    patch = Patch(*astuple(await call.body(PatchInput))[: len(Patch.__struct_fields__)])
+    if patch.backoff:
+        patch.backoff = _scaled(call, patch.backoff)
+    return check_patch(patch, call.limits)
+
+
 def read_job(call: Call, job: JobInput, known: dict[tuple[Any, ...], bytes]) -> NewJob:
     """`known` remembers encoded options, which the jobs of a bulk mostly share."""
     if job.batch or job.budgets:
@@ -72,7 +87,10 @@ def read_jobs(call: Call, field: str, jobs: Sequence[JobInput]) -> list[NewJob]:
 
 
 def _encode_options(call: Call, options: JobOptions) -> bytes:
-    scale_ms = call.pod.settings.backoff_scale_ms
-    if scale_ms != 1 and options.backoff and options.backoff.scale_ms is None:
-        options.backoff = replace(options.backoff, scale_ms=scale_ms)
+    options.backoff = options.backoff and _scaled(call, options.backoff)
     return encode_options(options, call.limits)
+
+
+def _scaled(call: Call, backoff: Backoff) -> Backoff:
+    scale_ms = call.pod.settings.backoff_scale_ms
+    return replace(backoff, scale_ms=scale_ms) if scale_ms != 1 and backoff.scale_ms is None else backoff

@@ -20,6 +20,7 @@ _MEANINGS = {
     406: "The Accept header names no supported format.",
     413: "The input is past a size limit. Nothing was written.",
     415: "The Content-Type is not supported.",
+    429: "A queue is at its max_size. Nothing was written.",
     503: "Redis is unreachable or full, or the server is busy. The change may or may not have been made.",
 }
 
@@ -78,6 +79,8 @@ def _replies(route: Route) -> dict[int, object]:
         refusals += [400, 413, 415]
     if route.query:
         refusals.append(400)
+    if "{" in route.path:
+        refusals.append(404)
     if route.uses_redis:
         refusals.append(503)
     return {**dict.fromkeys(refusals, Error), **route.replies}

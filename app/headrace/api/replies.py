@@ -14,8 +14,10 @@ from headrace.model.errors import (
     LeaseLost,
     NotFound,
     NotInFlight,
+    QueueFull,
     TooLarge,
     Unavailable,
+    Unprocessable,
 )
 
 Headers = Sequence[tuple[bytes, bytes]]
@@ -27,6 +29,8 @@ _STATUSES: dict[type, int] = {
     LeaseLost: 409,
     Conflict: 409,
     TooLarge: 413,
+    Unprocessable: 422,
+    QueueFull: 429,
     Unavailable: 503,
 }
 

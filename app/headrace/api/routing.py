@@ -3,7 +3,7 @@
 import re
 from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 from litestar import Request
 from litestar.handlers import HTTPRouteHandler
@@ -17,6 +17,7 @@ from headrace.model.errors import HeadraceError
 
 Method = Literal["GET", "POST", "PUT", "PATCH", "DELETE"]
 Handler = Callable[[Call], Awaitable[ASGIApp]]
+H = TypeVar("H", bound=Handler)
 
 PATH_PARAMETER = re.compile(r"\{(\w+)\}")
 
@@ -63,8 +64,8 @@ class Routes:
     tag: str
     members: list[Route] = field(default_factory=list)
 
-    def __call__(self, method: Method, path: str, **details: Any) -> Callable[[Handler], Handler]:
-        def add(handler: Handler) -> Handler:
+    def __call__(self, method: Method, path: str, **details: Any) -> Callable[[H], H]:
+        def add(handler: H) -> H:
             self.members.append(Route(method=method, path=path, handler=handler, tag=self.tag, **details))
             return handler
 

@@ -51,7 +51,7 @@ def _check_grace(seconds: float) -> float:
 @option("--reload", is_flag=True, help="Restart when a Python file in this folder changes.")
 @location_flags
 @log_level_option
-@limit_options("max_body_bytes", "max_prefetch")
+@limit_options("max_body_bytes", "max_prefetch", "max_filter_ms", "max_filter_bytes")
 @click.pass_context
 def worker(
     context: click.Context,

@@ -37,7 +37,6 @@ class Claimer:
         self.name = store.new_lease()
         self.terms = terms
         self.expects_more = True
-        self.is_held_back = False
         self._store = store
         self.queues = sorted(set(terms.queues))
         self._listening = wakeups.ready(terms.lane, frozenset(self.queues))

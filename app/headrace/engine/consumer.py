@@ -51,11 +51,6 @@ class Consumer:
         """False once a claim has found the queues empty."""
         return self._claimer.expects_more
 
-    @property
-    def is_held_back(self) -> bool:
-        """True if the last claim left jobs behind because of a queue's rate or concurrency."""
-        return self._claimer.is_held_back
-
     async def wait(self) -> None:
         """Return when a claim may find something."""
         if (pause := self._retry_at - time.monotonic()) > 0:

@@ -11,7 +11,7 @@ from headrace.store.store import Store
 
 log = structlog.get_logger("headrace")
 
-# Scripts announce whatever falls due sooner than this. See TICK_MS in lua/lib/index.lua.
+# Scripts announce whatever falls due sooner than this. See TICK_MS in lua/lib/events.lua.
 _TICK_SECONDS = 1.0
 # A check this slow means that Redis stood still, for the workers too.
 _INTERRUPTION_SECONDS = 0.25

@@ -29,6 +29,7 @@ _LAST_REPORT_SECONDS = 3.0
 class Worker:
     def __init__(self, engine: Engine, terms: Terms, profile: Profile, execute: Execute) -> None:
         self._engine = engine
+        self._terms = terms
         self._execute = execute
         self._concurrency = profile.concurrency
         self._consumer = Consumer(engine, terms, profile, self._on_lost)
@@ -76,7 +77,7 @@ class Worker:
             await self._wait_for_slot()
             is_idle = not (self._attempts or consumer.held) and await self._catch_up()
             await self._claim()
-            if consumer.expects_more or (is_idle and consumer.is_held_back):
+            if consumer.expects_more or (is_idle and not consumer.held and await self._is_held_back()):
                 await consumer.wait()
             elif self._attempts or consumer.held:
                 await self._changed.wait()
@@ -89,6 +90,15 @@ class Worker:
             await self._engine.catch_up()
             return True
         return False
+
+    async def _is_held_back(self) -> bool:
+        """Whether ready jobs only wait for their queue's rate or concurrency."""
+        store, terms = self._engine.store, self._terms
+        with contextlib.suppress(Unavailable):
+            queues = await store.queues.describe(list(terms.queues) or await store.queues.configured())
+            limited = [(terms.lane, q.name) for q in queues if not q.paused and (q.rate or q.concurrency)]
+            return bool(limited and await store.slices.count(limited, ["ready"]))
+        return True
 
     def _free_slots(self) -> int:
         # A slot is free before its outcome is sent, but unsent outcomes must not pile up.

@@ -1,6 +1,8 @@
 """Every error that Headrace raises on purpose. Each message names the cause and the way out."""
 
+import contextlib
 import reprlib
+from collections.abc import Iterator
 
 _short = reprlib.Repr()
 _short.maxstring = _short.maxother = 80
@@ -21,6 +23,14 @@ class InvalidInput(HeadraceError, ValueError):
 
 class TooLarge(InvalidInput):
     """The input is past a size limit. Nothing was written."""
+
+
+class Unprocessable(InvalidInput):
+    """The change is well formed, but cannot be made to a job. Nothing was written."""
+
+
+class QueueFull(HeadraceError):
+    """The queue is at its max_size. Nothing was enqueued."""
 
 
 class NotFound(HeadraceError, LookupError):
@@ -45,3 +55,12 @@ class Unavailable(HeadraceError):
 
 class StartupError(HeadraceError):
     """A process cannot start as it was configured."""
+
+
+@contextlib.contextmanager
+def about(part: str) -> Iterator[None]:
+    """Says which part of a larger input an InvalidInput is about."""
+    try:
+        yield
+    except InvalidInput as error:
+        raise type(error)(f"{part}: {error}") from None

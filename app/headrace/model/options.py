@@ -12,6 +12,7 @@ from headrace.model.values import check_depth, check_value
 
 # Scripts keep 14 digits of a number. That reaches the year 5138, and catches times sent in microseconds.
 LATEST_TIME = 10**14 - 1
+DEFAULT_PRIORITY = 32768
 MAX_META_BYTES = 16 * KIB
 MAX_NAMED_QUEUES = 1000
 

@@ -2,7 +2,7 @@
 
 from msgspec import Struct
 
-from headrace.model.errors import Conflict, HeadraceError, LeaseLost, NotFound, NotInFlight, quote
+from headrace.model.errors import Conflict, HeadraceError, LeaseLost, NotFound, NotInFlight, Unprocessable, quote
 from headrace.model.jobs import Progress
 
 
@@ -50,6 +50,7 @@ _REFUSALS: dict[bytes, tuple[type[HeadraceError], str]] = {
     b"lease_required": (LeaseLost, "was claimed with a lease; send the `lease` that came with it"),
     b"finished": (Conflict, "has finished; only a waiting or running job can be cancelled"),
     b"not_dead": (Conflict, "is not dead; only a dead job can be retried"),
+    b"unpatchable": (Unprocessable, "has finished; only a waiting or running job can be changed"),
     b"key_taken": (Conflict, "cannot be retried while another job holds its unique_key"),
 }
 

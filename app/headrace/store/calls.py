@@ -14,16 +14,23 @@ SLICE = 250
 """Jobs that one script call changes: a few milliseconds of Redis's time."""
 
 encode = msgspec.json.Encoder().encode
+UNREADABLE = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
+"""What decoding a damaged record raises."""
 
 # By script: the jobs in one call, and whether it needs a receipt so as not to take effect twice.
 _SCRIPTS = {
     "enqueue": (4 * SLICE, True),
-    **dict.fromkeys(["claim", "complete", "fail", "release", "heartbeat", "cancel", "retry", "delete"], (SLICE, True)),
+    **dict.fromkeys(["claim", "complete", "fail", "release", "heartbeat"], (SLICE, True)),
+    **dict.fromkeys(["cancel", "retry", "delete", "patch"], (SLICE, True)),
     "announce": (SLICE, False),
-    # Their replies may be megabytes each.
-    **dict.fromkeys(["get", "watch", "errors", "queues", "set_aside"], (32, False)),
+    # A request is more work, or its reply may be megabytes.
+    **dict.fromkeys(
+        ["get", "watch", "errors", "set_aside", "names", "describe", "configure", "cron_fire"], (32, False)
+    ),
     # One request is a whole slice of work.
-    **dict.fromkeys(["upkeep", "promote", "reclaim", "expire", "workers"], (1, False)),
+    **dict.fromkeys(["upkeep", "promote", "reclaim", "expire", "unblock", "cron_due", "cron_get"], (1, False)),
+    **dict.fromkeys(["scan", "count", "select", "workers", "throughput", "clear_tallies"], (1, False)),
+    **dict.fromkeys(["edit", "cron_put", "cron_pause", "cron_delete"], (1, True)),
 }
 
 
@@ -48,6 +55,15 @@ class Calls(dict[str, Batcher]):
             part = requests[start : start + batcher.capacity]
             replies += await batcher.submit(encode(part)[1:-1], len(part))
         return replies
+
+    async def names(self, of: str) -> list[str]:
+        """See lua/names.lua."""
+        names: list[str] = []
+        while True:
+            page = await self.one("names", {"of": of, "after": names[-1] if names else "", "limit": SLICE})
+            names += map(bytes.decode, page)
+            if len(page) < SLICE:
+                return names
 
     async def wait_idle(self) -> None:
         await asyncio.gather(*(batcher.wait_idle() for batcher in self.values()))

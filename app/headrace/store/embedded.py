@@ -71,7 +71,8 @@ def _try_lock(file: IO[bytes]) -> bool:
 class EmbeddedServer:
     """Starts Valkey on entry, restarts it whenever it dies, and stops it on exit."""
 
-    def __init__(self, data_dir: Path) -> None:
+    def __init__(self, data_dir: Path, *, durable: bool = True) -> None:
+        self._is_durable = durable
         self._dir = data_dir.expanduser().resolve()
         self._socket = socket_path(data_dir)
         self._log = self._dir / "valkey.log"
@@ -124,7 +125,7 @@ class EmbeddedServer:
             "port": "0",
             "unixsocket": str(self._socket),
             "unixsocketperm": "600",
-            "appendonly": "yes",
+            "appendonly": "yes" if self._is_durable else "no",
             "appendfsync": "always",
             "save": "",
             "maxmemory-policy": "noeviction",

@@ -5,27 +5,30 @@ import contextlib
 import itertools
 import secrets
 from collections.abc import Coroutine, Sequence
-from typing import Any, Literal, get_args
+from typing import Any, Literal
 
 import msgspec
 from msgspec import Struct
 from msgspec.structs import replace
 
-from headrace.model.errors import HeadraceError, Unavailable
+from headrace.model.errors import HeadraceError, QueueFull, Unavailable, quote
 from headrace.model.jobs import Delivery, Enqueued, ErrorRecord, Job, Lane
 from headrace.model.limits import Limits
 from headrace.model.options import NewJob
+from headrace.model.patches import Patch
 from headrace.model.reports import Completion, Failure, Heartbeat, Release, Report, refusal
 from headrace.model.values import ABSENT, cut
-from headrace.store.calls import SLICE, Calls, encode
+from headrace.store.calls import UNREADABLE, Calls, encode
+from headrace.store.crons import Crons
 from headrace.store.location import Location
+from headrace.store.queues import Queues
+from headrace.store.slices import Slices
 from headrace.store.workers import Workers
 
-Sweep = Literal["promote", "reclaim", "expire"]
+Sweep = Literal["promote", "reclaim", "expire", "unblock", "cron"]
 
 _jobs = msgspec.json.Decoder(Job)
 _deliveries = msgspec.json.Decoder(Delivery)
-_UNREADABLE = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
 
 
 class Claim(Struct, kw_only=True, omit_defaults=True):
@@ -40,18 +43,26 @@ class Claim(Struct, kw_only=True, omit_defaults=True):
     unfenced: bool = False
 
 
+class _Full(Struct):
+    queue: str
+    max_size: int
+
+
 class _EnqueueReply(Struct):
-    calls: list[list[tuple[str, int]]]
+    calls: list[list[tuple[str, int]] | _Full]
     heads: list[Enqueued]
 
 
 _enqueue_replies = msgspec.json.Decoder(_EnqueueReply)
 
 
-def _unpack_enqueued(replies: list[bytes]) -> list[list[Enqueued]]:
+def _unpack_enqueued(replies: list[bytes]) -> list[list[Enqueued] | _Full]:
     reply = _enqueue_replies.decode(replies[0])
     heads = reply.heads
-    return [[replace(heads[n], id=job_id) for job_id, n in call] for call in reply.calls]
+    return [
+        call if isinstance(call, _Full) else [replace(heads[n], id=job_id) for job_id, n in call]
+        for call in reply.calls
+    ]
 
 
 class Store:
@@ -63,6 +74,9 @@ class Store:
         self.name = secrets.token_hex(6)
         self._calls = calls = Calls(location)
         calls["enqueue"].unpack = _unpack_enqueued
+        self.slices = Slices(calls)
+        self.queues = Queues(calls)
+        self.crons = Crons(calls)
         self.workers = Workers(calls)
         self._lease_numbers = itertools.count(1)
         self._errands: set[asyncio.Task[Any]] = set()
@@ -99,7 +113,7 @@ class Store:
             raise refusal(job_id, reply)
         try:
             return _jobs.decode(reply)
-        except _UNREADABLE:
+        except UNREADABLE:
             await self._calls.one("set_aside", Report(job_id))
             raise refusal(job_id, b"not_found") from None
 
@@ -113,7 +127,12 @@ class Store:
         for job in jobs:
             args += (job.options, job.body)
         call = self._calls["enqueue"].submit(b"%d" % len(jobs), jobs=len(jobs), size=sum(map(len, args)), args=args)
-        enqueued: list[Enqueued] = (await call)[0]
+        enqueued: list[Enqueued] | _Full = (await call)[0]
+        if isinstance(enqueued, _Full):
+            raise QueueFull(
+                f"the queue {quote(enqueued.queue)} has no room within its max_size of {enqueued.max_size:,}; "
+                "try again later, or raise it"
+            )
         return enqueued
 
     def new_lease(self) -> str:
@@ -132,7 +151,7 @@ class Store:
         for view, job_id in zip(views, ids, strict=True):
             try:
                 delivery = _deliveries.decode(view)
-            except _UNREADABLE:
+            except UNREADABLE:
                 delivery = None
             if delivery is None or delivery.payload is ABSENT:
                 self.run_errand(self._calls.one("set_aside", Report(job_id.decode())))
@@ -170,6 +189,9 @@ class Store:
     async def retry(self, job_id: str) -> Job:
         return await self._read_job(job_id, await self._calls.one("retry", Report(job_id)))
 
+    async def patch(self, job_id: str, patch: Patch) -> Job:
+        return await self._read_job(job_id, await self._calls.one("patch", {"id": job_id, "patch": patch}))
+
     async def delete(self, job_id: str) -> None:
         for error in (await self._report("delete", [Report(job_id)])).values():
             raise error
@@ -191,19 +213,6 @@ class Store:
             raise refusal(job_id, reply)
         return [msgspec.json.decode(record, type=ErrorRecord) for record in reply]
 
-    async def queues(self) -> list[str]:
-        """The name of every queue that holds a job, in byte order."""
-        names: set[bytes] = set()
-        for lane in get_args(Lane):
-            after = ""
-            while True:
-                page = await self._calls.one("queues", {"lane": lane, "after": after, "limit": SLICE})
-                names.update(page)
-                if len(page) < SLICE:
-                    break
-                after = page[-1].decode()
-        return [name.decode() for name in sorted(names)]
-
     async def upkeep(self, *, interrupted: bool = False) -> dict[Sweep, int]:
         """Milliseconds until each sweep has work. A sweep with nothing ahead is left out."""
         reply = await self._calls.one("upkeep", {"interrupted": interrupted})
@@ -211,4 +220,6 @@ class Store:
 
     async def sweep(self, sweep: Sweep) -> int:
         """Handle one slice of what is due. Returns how many jobs that was."""
+        if sweep == "cron":
+            return await self.crons.fire_due()
         return int(await self._calls.one(sweep, {"error_records": self.limits.max_error_records}))

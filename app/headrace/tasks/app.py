@@ -8,17 +8,22 @@ from typing import Any, ParamSpec, Protocol, TypeVar, Unpack, overload
 from headrace.model.errors import InvalidInput, quote
 from headrace.model.limits import Limits
 from headrace.model.options import check_name
+from headrace.model.schedules import check_expression, check_zone
 from headrace.tasks import values
 from headrace.tasks.client import Client
 from headrace.tasks.handle import JobHandle
 from headrace.tasks.options import Options, merge
 from headrace.tasks.portal import run_sync
 from headrace.tasks.prepared import PreparedJob, Template, enqueue_bulk, enqueue_one, gather_bulk
+from headrace.tasks.queues import QueueHandle, QueueInfo, describe_all
 from headrace.tasks.running import Middleware
+from headrace.tasks.schedules import DEFAULT_NAME, Schedule
+from headrace.tasks.search import Filters, JobSearch
 from headrace.tasks.task import AsyncTask, Executor, PlainTask, Task
 
 P = ParamSpec("P")
 R = TypeVar("R")
+T = TypeVar("T", bound=Task[..., Any])
 
 
 class _Decorator(Protocol):
@@ -28,16 +33,26 @@ class _Decorator(Protocol):
     def __call__(self, function: Callable[P, R], /) -> PlainTask[P, R]: ...
 
 
+class _Scheduler(Protocol):
+    @overload
+    def __call__(self, task: T, /) -> T: ...
+    @overload
+    def __call__(self, function: Callable[P, Coroutine[Any, Any, R]], /) -> AsyncTask[P, R]: ...  # type: ignore[overload-overlap]
+    @overload
+    def __call__(self, function: Callable[P, R], /) -> PlainTask[P, R]: ...
+
+
 class App:
     """Connects on first use: to `redis_url`, else HEADRACE_REDIS_URL, else the embedded server.
 
+    `name` is the cron group that holds its schedules, so give apps that share a namespace a name each.
     `lifespan(app)` is an async context manager around each worker process; what it yields is `current_job().state`.
     Each `middleware` is an `async def f(job, call_next)` around every attempt, the first outermost.
     """
 
     def __init__(
         self,
-        name: str = "default",
+        name: str = DEFAULT_NAME,
         *,
         redis_url: str | None = None,
         namespace: str | None = None,
@@ -52,6 +67,7 @@ class App:
         self._lifespan = lifespan
         self._middleware = tuple(middleware)
         self._tasks: dict[str, Task[..., Any]] = {}
+        self._schedules: dict[str, Schedule] = {}
 
     @overload
     def task(self, function: Callable[P, Coroutine[Any, Any, R]], /) -> AsyncTask[P, R]: ...  # type: ignore[overload-overlap]
@@ -89,6 +105,28 @@ class App:
 
         return register if function is None else register(function)
 
+    def cron(
+        self, expression: str, *, timezone: str | None = None, name: str | None = None, **options: Unpack[Options]
+    ) -> _Scheduler:
+        """Enqueue a function or a task on a schedule, with no arguments. Workers register it when they start.
+
+        `name` is the entry's, which is the task's own unless it has several schedules.
+        """
+        check_expression("expression", expression)
+        zone = None if timezone is None else check_zone("timezone", timezone)
+
+        def register(target: Any) -> Any:
+            task = target if isinstance(target, Task) else self.task(**options)(target)
+            entry = name or task.name
+            check_name("name", entry, Limits())
+            taken = self._schedules.get(entry)
+            if taken and (taken.task.name != task.name or taken.task._function is task._function):
+                raise InvalidInput(f"{entry}: has a schedule already; give this one a name=")
+            self._schedules[entry] = Schedule(task, options, expression, zone)
+            return task
+
+        return register
+
     def prepare(self, type: str, payload: object = None, **options: Unpack[Options]) -> PreparedJob[Any]:
         """Make a job for `enqueue_many` by its type's name, for a consumer in any language."""
         template = Template(type, merge({}, options), self._client.limits)
@@ -112,6 +150,21 @@ class App:
     def job(self, id: str) -> JobHandle[Any]:
         """A handle for a job enqueued earlier. Its result comes as plain JSON data."""
         return JobHandle(self._client, values.plain, str(id))
+
+    def jobs(self, **filters: Unpack[Filters]) -> JobSearch:
+        """The jobs that pass every filter given, to list, count or change. `filter` is jq, on the payload."""
+        return JobSearch(self._client, filters)
+
+    def queue(self, name: str) -> QueueHandle:
+        """A queue, to read, pause or limit."""
+        return QueueHandle(self._client, name)
+
+    async def queues(self) -> list[QueueInfo]:
+        """Every queue that holds a job or has settings."""
+        return await describe_all(self._client)
+
+    def queues_sync(self) -> list[QueueInfo]:
+        return run_sync(self.queues())
 
     async def close(self) -> None:
         """Close the running event loop's connections now, instead of when the loop ends."""

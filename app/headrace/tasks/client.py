@@ -7,6 +7,7 @@ from collections.abc import AsyncGenerator, Iterator
 from pathlib import Path
 from typing import ClassVar
 
+from headrace.engine.search import Search
 from headrace.engine.wakeups import Wakeups
 from headrace.model.limits import Limits, read_limits
 from headrace.store.embedded import default_data_dir, embedded_location
@@ -18,6 +19,7 @@ class Link:
     def __init__(self, location: Location, limits: Limits) -> None:
         self.store = Store(location, limits)
         self.wakeups = Wakeups(self.store)
+        self.search = Search(self.store)
         # A loop has no hook for its end, but it does close the async generators that have started on it.
         self._life = self._live()
         with contextlib.suppress(StopIteration):
@@ -28,6 +30,7 @@ class Link:
             yield
         finally:
             await self.wakeups.close()
+            await self.search.close()
             await self.store.close()
 
     async def close(self) -> None:

@@ -1,16 +1,18 @@
 """A job's options as Python gives them: durations in seconds or as timedelta, times as datetime."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from typing import Any, Literal, TypedDict
+from typing import Any, Literal, TypedDict, TypeVar
 
 import msgspec
 
 from headrace.model.errors import InvalidInput, quote
 from headrace.model.mismatch import Path, explain, suggest
 from headrace.model.options import LATEST_TIME, JobOptions, UniqueScope
+
+T = TypeVar("T")
 
 Duration = float | timedelta
 
@@ -55,16 +57,18 @@ class Options(TypedDict, total=False):
     meta: Mapping[str, Any] | None
 
 
-_NAMES = list(Options.__annotations__)
-_AS_THEY_ARE = ("queue", "priority", "retry_limit", "stall_limit", "unique_key", "unique_while")
 _RETENTION = {"keep_result": "completed_ms", "keep_dead": "dead_ms"}
 _RIVALS = {"delay": "ready_at", "ready_at": "delay", "backoff": "retry_delay", "retry_delay": "backoff"}
 
 
+def check_names(kind: str, given: Mapping[str, object], known: type) -> None:
+    for name in given:
+        if name not in known.__annotations__:
+            raise InvalidInput(f"unknown {kind} {quote(name)}{suggest(name, list(known.__annotations__))}")
+
+
 def merge(base: Options, changes: Options) -> Options:
-    for name in changes:
-        if name not in _NAMES:
-            raise InvalidInput(f"unknown option {quote(name)}{suggest(name, _NAMES)}")
+    check_names("option", changes, Options)
     kept: Any = {name: value for name, value in base.items() if _RIVALS.get(name) not in changes}
     return {**kept, **changes}
 
@@ -85,32 +89,37 @@ def epoch_millis(name: str, moment: object) -> int:
     return max(round(moment.timestamp() * 1000), 0)
 
 
+def to_fields(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Options under their names and in their units in a job. None stays None."""
+    fields: dict[str, Any] = {}
+    for name, value in options.items():
+        if name in _RETENTION:
+            fields.setdefault("retention", {})[_RETENTION[name]] = None if value is None else millis(name, value)
+        elif name in ("delay", "timeout", "lease"):
+            fields[f"{name}_ms"] = None if value is None else millis(name, value)
+            if name != "delay" and fields[f"{name}_ms"] == 0:
+                raise InvalidInput(f"{name}: must be more than 0; use None for the default")
+        elif name != "meta":
+            fields[name] = _CONVERTERS[name](value) if name in _CONVERTERS and value is not None else value
+    return fields
+
+
 def to_job_options(job_type: str, options: Options) -> JobOptions:
-    given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
-    fields = {"queue": "default", "type": job_type} | {name: given[name] for name in _AS_THEY_ARE if name in given}
+    given = {name: value for name, value in options.items() if value is not None}
     if "delay" in given and "ready_at" in given:
         raise InvalidInput("delay: cannot be combined with ready_at; give one of them")
-    for name in ("delay", "timeout", "lease"):
-        if name in given:
-            fields[f"{name}_ms"] = millis(name, given[name])
-            if name != "delay" and not fields[f"{name}_ms"]:
-                raise InvalidInput(f"{name}: must be more than 0; use None for the default")
-    if "ready_at" in given:
-        fields["ready_at"] = epoch_millis("ready_at", given["ready_at"])
-    if "backoff" in given:
-        fields["backoff"] = _backoff(given["backoff"])
-    if "retry_delay" in given:
-        fields["retry_delay"] = _retry_delay(given["retry_delay"])
-    kept = {field: millis(name, given[name]) for name, field in _RETENTION.items() if name in given}
-    fields["retention"] = kept or None
-    try:
-        checked = msgspec.convert(fields, JobOptions)
-    except msgspec.ValidationError as error:
-        raise explain(error, JobOptions, lambda path: value_at(fields, path)) from None
+    checked = convert({"queue": "default", "type": job_type, **to_fields(given)}, JobOptions)
     # A task may set the scope once, and leave the key to each call.
     if checked.unique_key is None:
         checked.unique_while = None
     return checked
+
+
+def convert(fields: dict[str, Any], shape: type[T]) -> T:
+    try:
+        return msgspec.convert(fields, shape)
+    except msgspec.ValidationError as error:
+        raise explain(error, shape, lambda path: value_at(fields, path)) from None
 
 
 def value_at(value: Any, path: Path) -> object:
@@ -135,3 +144,10 @@ def _retry_delay(policy: object) -> dict[str, Any]:
         return {"strategy": "fixed", "base_ms": delay_ms, "max_ms": delay_ms}
     durations = {f"{name}_ms": millis(f"retry_delay.{name}", getattr(policy, name)) for name in ("base", "max")}
     return {"strategy": policy.strategy, "jitter": policy.jitter or None, **durations}
+
+
+_CONVERTERS: dict[str, Callable[[Any], Any]] = {
+    "ready_at": lambda moment: epoch_millis("ready_at", moment),
+    "backoff": _backoff,
+    "retry_delay": _retry_delay,
+}

@@ -14,6 +14,7 @@ from headrace.model.workers import Profile
 from headrace.tasks.app import App
 from headrace.tasks.children import Children
 from headrace.tasks.runner import Runner, open_runner
+from headrace.tasks.schedules import register
 
 # A job that has stalled this often may be what kills its worker, so it gets a process of its own.
 _SUSPICIOUS_STALLS = 2
@@ -25,7 +26,8 @@ _SUSPECT_DELAY_MS = 1000
 def queues_of(app: App) -> list[str]:
     if not app._tasks:
         raise StartupError("the app has no tasks; import the modules that define them in the app's own module")
-    return sorted({task._options["queue"] for task in app._tasks.values()})
+    options = [*(task._options for task in app._tasks.values()), *(each.options for each in app._schedules.values())]
+    return sorted({each["queue"] or "default" for each in options if "queue" in each})
 
 
 class _Dispatcher:
@@ -65,6 +67,7 @@ async def open_worker(
             dispatcher = _Dispatcher(app, runner, children)
             if dispatcher.process_tasks:
                 await children.warm_up()
+            await register(engine.store, app.name, app._schedules)
             profile = Profile(kind="python", name=app.name, concurrency=concurrency)
             yield Worker(engine, Terms(queues=queues), profile, dispatcher.execute)
         finally:

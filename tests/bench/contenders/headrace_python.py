@@ -54,7 +54,7 @@ async def measure(jobs):
         open_worker(app, engine, lambda: app, ["default"], CONCURRENCY) as worker,
     ):
         drain = await timed(worker.run(burst=True))
-        left = len(await engine.store.queues())
+        left = len(await engine.store.queues.names())
     rates = {"enqueue": jobs / enqueue, "bulk": jobs / bulk, "drain": len(runs) / drain}
     return {"rates": rates, "ran_once": runs.count(1), "left": left}
 

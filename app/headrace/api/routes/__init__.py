@@ -1,5 +1,6 @@
 """The native API. Each module is one heading of the schema."""
 
-from headrace.api.routes import enqueue, jobs, queues, server, settle, take, workers
+from headrace.api.routes import crons, enqueue, jobs, queues, search, server, settle, take, workers
 
-ROUTES = [route for module in (enqueue, take, settle, jobs, queues, workers, server) for route in module.route.members]
+_MODULES = (enqueue, take, settle, jobs, search, queues, crons, workers, server)
+ROUTES = [route for module in _MODULES for route in module.route.members]

@@ -4,7 +4,7 @@ from msgspec import Struct
 
 from headrace.api.call import Call
 from headrace.api.job_input import JobInput, read_job, read_jobs
-from headrace.api.replies import Reply
+from headrace.api.replies import Error, Reply
 from headrace.api.routing import Routes
 from headrace.model.jobs import Enqueued
 
@@ -21,7 +21,7 @@ class BulkEnqueued(Struct):
     jobs: list[Enqueued]
 
 
-@route("POST", "/jobs", body=JobInput, example=_JOB, replies={201: Enqueued, 200: Enqueued})
+@route("POST", "/jobs", body=JobInput, example=_JOB, replies={201: Enqueued, 200: Enqueued, 429: Error})
 async def enqueue(call: Call) -> Reply:
     """Enqueue a job.
 
@@ -31,7 +31,13 @@ async def enqueue(call: Call) -> Reply:
     return call.reply(job, 200 if job.duplicate else 201)
 
 
-@route("POST", "/jobs/bulk", body=BulkInput, example={"jobs": [_JOB]}, replies={201: BulkEnqueued, 200: BulkEnqueued})
+@route(
+    "POST",
+    "/jobs/bulk",
+    body=BulkInput,
+    example={"jobs": [_JOB]},
+    replies={201: BulkEnqueued, 200: BulkEnqueued, 429: Error},
+)
 async def enqueue_bulk(call: Call) -> Reply:
     """Enqueue many jobs, all or none.
 

@@ -7,6 +7,7 @@ from urllib.parse import quote as quote_url
 from msgspec import Meta, Struct, field
 
 from headrace.api.call import Call
+from headrace.api.job_input import PatchInput, read_patch
 from headrace.api.lingering import WaitMillis
 from headrace.api.paging import Order, Pages, PageSize, link_pages
 from headrace.api.replies import Error, Reply
@@ -46,6 +47,12 @@ async def get_job(call: Call) -> Reply:
         with call.pod.lingering.visit(call.receive) as visit, visit.scope:
             job = await wait_for_outcome(call.store, call.pod.engine.wakeups, job_id, wait_ms / 1000)
     return call.reply(job or await call.store.get(job_id))
+
+
+@route("PATCH", "/jobs/{id}", body=PatchInput, example={"priority": 100}, replies={200: Job, 404: Error, 422: Error})
+async def patch_job(call: Call) -> Reply:
+    """Change a job that has not finished. What is left out stays, and null removes."""
+    return call.reply(await call.store.patch(call.segment("id"), await read_patch(call)))
 
 
 @route("DELETE", "/jobs/{id}", replies={204: None, 404: Error})

@@ -1,0 +1,125 @@
+"""Routes that find or change the jobs that pass a filter."""
+
+from collections.abc import Coroutine
+from typing import Annotated, Any, TypeVar
+
+from msgspec import Meta, Struct, field
+
+from headrace.api.call import Call
+from headrace.api.filter_query import FilterQuery
+from headrace.api.job_input import PatchInput, read_patch
+from headrace.api.paging import Order, Pages, PageSize, link_pages
+from headrace.api.replies import Error, Reply
+from headrace.api.routing import Routes
+from headrace.model.errors import Unavailable
+from headrace.model.filters import check_id
+from headrace.model.jobs import Job
+
+T = TypeVar("T")
+
+route = Routes("Search")
+
+
+class ListQuery(FilterQuery):
+    start: Annotated[str, Meta(description="List from after this id.")] | None = field(name="from", default=None)
+    order: Order = "asc"
+    limit: PageSize = 50
+
+
+class NoQuery(Struct):
+    pass
+
+
+class JobsPage(Struct):
+    jobs: list[Job]
+    pages: Pages
+
+
+class Counted(Struct):
+    count: int
+
+
+class Patched(Struct):
+    patched: int
+
+
+class Deleted(Struct):
+    deleted: int
+
+
+class Retried(Struct):
+    retried: int
+
+
+async def _while_wanted(call: Call, work: Coroutine[Any, Any, T]) -> T:
+    """A walk through many jobs stops if its client leaves, or the server stops."""
+    try:
+        with call.pod.lingering.visit(call.receive) as visit, visit.scope:
+            return await work
+    finally:
+        work.close()
+    raise Unavailable("this server stopped part of the way through; send the request again")
+
+
+@route("GET", "/jobs", query=ListQuery, replies={200: JobsPage})
+async def list_jobs(call: Call) -> Reply:
+    """List jobs in order of id."""
+    query = call.query(ListQuery)
+    start = None if query.start is None else check_id("from", query.start)
+    finding = call.pod.search.page(query.to_filter(), limit=query.limit, after=start, descending=query.order == "desc")
+    jobs, has_more = await _while_wanted(call, finding)
+    pages = link_pages(
+        "/jobs",
+        start=start,
+        order=query.order,
+        limit=query.limit,
+        cursors=[job.id for job in jobs],
+        has_more=has_more,
+        filters=query.parameters(),
+    )
+    return call.reply(JobsPage(jobs, pages))
+
+
+@route("GET", "/jobs/count", query=FilterQuery, replies={200: Counted})
+async def count_jobs(call: Call) -> Reply:
+    """Count jobs.
+
+    By queue and status alone, it takes no longer however many there are.
+    """
+    return call.reply(Counted(await _while_wanted(call, call.pod.search.count(call.query(FilterQuery).to_filter()))))
+
+
+@route(
+    "PATCH", "/jobs", query=FilterQuery, body=PatchInput, example={"priority": 100}, replies={200: Patched, 422: Error}
+)
+async def patch_jobs(call: Call) -> Reply:
+    """Change every matching job that has not finished."""
+    wanted, patch = call.query(FilterQuery).to_strict_filter(), await read_patch(call)
+    return call.reply(Patched(await _while_wanted(call, call.pod.search.patch(wanted, patch))))
+
+
+@route("DELETE", "/jobs", query=FilterQuery, replies={200: Deleted})
+async def delete_jobs(call: Call) -> Reply:
+    """Delete every matching job. With no filter, that is all of them."""
+    wanted = call.query(FilterQuery).to_strict_filter()
+    await call.refuse_body()
+    return call.reply(Deleted(await _while_wanted(call, call.pod.search.delete(wanted))))
+
+
+@route("POST", "/jobs/retry", query=FilterQuery, replies={200: Retried})
+async def retry_jobs(call: Call) -> Reply:
+    """Make every matching dead job ready again.
+
+    Cancelled jobs are passed over unless `dead_reason` or `id` names them, as are jobs whose unique key is taken.
+    """
+    wanted = call.query(FilterQuery).to_strict_filter()
+    await call.refuse_body()
+    return call.reply(Retried(await _while_wanted(call, call.pod.search.retry(wanted))))
+
+
+@route("POST", "/reset", query=NoQuery, replies={204: None})
+async def reset(call: Call) -> Reply:
+    """Erase this namespace's jobs, schedules, queue settings and tallies."""
+    call.query(NoQuery)
+    await _while_wanted(call, call.pod.search.reset())
+    return Reply(204)

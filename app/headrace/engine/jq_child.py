@@ -1,0 +1,54 @@
+"""Runs jq filters for its parent. It is started as a script, and imports nothing of Headrace.
+
+In: a line of JSON, [filter, count], then `count` lines that are each a payload.
+Out: a line of JSON, {"passed": [indexes]} or {"error": why the filter does not compile}.
+"""
+
+import importlib
+import json
+import os
+import resource
+import signal
+import sys
+from typing import Any
+
+
+def confine(memory_bytes: int) -> None:
+    os.environ.clear()
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    # With no descriptor to spare, jq can load no module and read no file.
+    resource.setrlimit(resource.RLIMIT_NOFILE, (3, 3))
+    if sys.platform == "linux":
+        resource.setrlimit(resource.RLIMIT_AS, (memory_bytes, memory_bytes))
+
+
+def passes(program: Any, payload: bytes) -> bool:
+    try:
+        return any(output is not None and output is not False for output in program.input_text(payload.decode()))
+    except (ValueError, RecursionError):
+        return False
+
+
+def main(library_dir: str, seconds: float, memory_bytes: int) -> None:
+    sys.path.append(library_dir)
+    jq = importlib.import_module("jq")
+    confine(memory_bytes)
+    compiled: dict[str, Any] = {}
+    while header := sys.stdin.buffer.readline():
+        text, count = json.loads(header)
+        payloads = [sys.stdin.buffer.readline() for _ in range(count)]
+        # Ends this process even inside jq, and with no parent left. It counts CPU time, so load does not trip it.
+        signal.setitimer(signal.ITIMER_PROF, seconds)
+        try:
+            # `import` and `include` are only allowed at the very start.
+            compiled = {text: compiled.get(text) or jq.compile(f". |\n{text}")}
+            reply: object = {"passed": [i for i, payload in enumerate(payloads) if passes(compiled[text], payload)]}
+        except ValueError as error:
+            reply = {"error": str(error).removeprefix("jq: error: ").partition(" at <top-level>")[0][:200]}
+        signal.setitimer(signal.ITIMER_PROF, 0)
+        sys.stdout.write(json.dumps(reply) + "\n")
+        sys.stdout.flush()
+
+
+if __name__ == "__main__":
+    main(sys.argv[1], float(sys.argv[2]), int(sys.argv[3]))

@@ -1,0 +1,118 @@
+"""Lists, counts and changes the jobs that pass a filter. No step holds more than a slice of them."""
+
+import contextlib
+import tempfile
+from collections.abc import AsyncGenerator, AsyncIterator
+from typing import get_args
+
+from msgspec.structs import replace
+
+from headrace.engine.jq import JqPool
+from headrace.engine.scan import scan, statuses_of
+from headrace.model.errors import Unprocessable
+from headrace.model.filters import JobFilter
+from headrace.model.jobs import DeadReason, Job, Status
+from headrace.model.patches import Patch, check_patch
+from headrace.model.queues import NO_SETTINGS
+from headrace.store.calls import SLICE
+from headrace.store.slices import Action
+from headrace.store.store import Store
+
+_UNFINISHED: list[Status] = ["scheduled", "ready", "in_flight"]
+_SPOOL_BYTES = 1024 * 1024
+
+
+class Search:
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._jq = JqPool(store.limits)
+
+    async def close(self) -> None:
+        await self._jq.close()
+
+    async def page(
+        self, wanted: JobFilter, *, limit: int, after: str | None = None, descending: bool = False
+    ) -> tuple[list[Job], bool]:
+        """Also says whether there are more. A page grows no larger than a request may, so it can be short."""
+        page: list[Job] = []
+        room = self._store.limits.max_body_bytes
+        async with contextlib.aclosing(self._jobs(wanted, after, descending, limit + 1)) as slices:
+            async for jobs in slices:
+                for job in jobs:
+                    if len(page) == limit or room <= 0:
+                        return page, True
+                    page.append(job)
+                    room -= sum(len(value) for value in (job.payload, job.checkpoint, job.result) if value)
+        return page, False
+
+    async def count(self, wanted: JobFilter) -> int:
+        count = 0
+        if wanted.is_indexed:
+            for places in await self._store.slices.place_groups(wanted):
+                count += await self._store.slices.count(places, statuses_of(wanted))
+        else:
+            async for ids in self._matches(wanted):
+                count += len(ids)
+        return count
+
+    async def patch(self, wanted: JobFilter, patch: Patch) -> int:
+        for status in set(wanted.statuses or ()).difference(_UNFINISHED):
+            raise Unprocessable(f"status: a {status} job cannot be changed; name only {', '.join(_UNFINISHED)}")
+        wanted = replace(wanted, statuses=_UNFINISHED if wanted.statuses is None else wanted.statuses)
+        return await self._edit("patch", wanted, check_patch(patch, self._store.limits))
+
+    async def delete(self, wanted: JobFilter) -> int:
+        return await self._edit("delete", wanted)
+
+    async def retry(self, wanted: JobFilter) -> int:
+        """Somebody meant a cancelled job to stop, so it is retried only if the filter names it or its reason."""
+        if wanted.dead_reasons is None:
+            reasons = [reason for reason in get_args(DeadReason) if reason != "cancelled" or wanted.ids is not None]
+            wanted = replace(wanted, dead_reasons=reasons)
+        return await self._edit("retry", wanted)
+
+    async def reset(self) -> None:
+        """Erase the namespace's schedules, jobs, settings and tallies."""
+        store = self._store
+        await store.crons.delete_all()
+        await self.delete(JobFilter())
+        await store.queues.configure(await store.queues.configured(), NO_SETTINGS)
+        await store.queues.clear_tallies()
+
+    async def _jobs(
+        self, wanted: JobFilter, after: str | None = None, descending: bool = False, first_size: int = SLICE
+    ) -> AsyncGenerator[list[Job], None]:
+        if wanted.jq is not None:
+            await self._jq.check(wanted.jq)
+        async for ids in scan(self._store, wanted, after, descending, first_size):
+            while ids:
+                jobs, reached = await self._store.slices.read(ids, wanted)
+                ids = ids[reached:]
+                if wanted.jq is not None and jobs:
+                    passed = await self._jq.select(wanted.jq, [bytes(job.payload or b"null") for job in jobs])
+                    jobs = [jobs[index] for index in passed]
+                yield jobs
+
+    async def _matches(self, wanted: JobFilter) -> AsyncIterator[list[str]]:
+        if wanted.jq is None:
+            async for ids in scan(self._store, wanted):
+                yield await self._store.slices.matching(ids, wanted)
+        else:
+            async for jobs in self._jobs(wanted):
+                yield [job.id for job in jobs]
+
+    async def _edit(self, action: Action, wanted: JobFilter, patch: Patch | None = None) -> int:
+        changed = 0
+        async for ids in scan(self._store, wanted) if wanted.jq is None else self._all_matches_first(wanted):
+            changed += await self._store.slices.edit(action, ids, wanted, patch)
+        return changed
+
+    async def _all_matches_first(self, wanted: JobFilter) -> AsyncIterator[list[str]]:
+        """jq may hit a limit at any job, and then nothing must have been changed. The ids wait on disk."""
+        with tempfile.SpooledTemporaryFile(_SPOOL_BYTES, "w+") as spool:
+            async for ids in self._matches(wanted):
+                if ids:
+                    spool.write(" ".join(ids) + "\n")
+            spool.seek(0)
+            for line in spool:
+                yield line.split()

@@ -1,0 +1,137 @@
+"""Cron groups, and the firing of their entries."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import msgspec
+import structlog
+from cronsim import CronSimError
+from msgspec import Struct
+
+from headrace.model.crons import MAX_ENTRIES, CronEntry, CronGroup, NewEntry
+from headrace.model.errors import Conflict, InvalidInput, NotFound, quote
+from headrace.model.options import DEFAULT_PRIORITY
+from headrace.model.schedules import DEFAULT_ZONE, next_run
+from headrace.store.calls import Calls
+
+log = structlog.get_logger("headrace")
+
+
+class _Tick(Struct, omit_defaults=True):
+    """See lua/cron_due.lua."""
+
+    group: str
+    name: str
+    due_at: int
+    expression: str | None = None
+    zone: str | None = None
+    next_at: int | None = None
+
+
+def _not_found(group: str, name: str | None) -> NotFound:
+    what = f"cron group {quote(group)}" if name is None else f"entry {quote(name)} in the cron group {quote(group)}"
+    return NotFound(f"there is no {what}; GET /crons lists the groups")
+
+
+def _target(group: str, name: str | None) -> dict[str, str]:
+    return {"group": group} if name is None else {"group": group, "name": name}
+
+
+def _without_none(fields: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in fields.items() if value is not None}
+
+
+def _encode_entry(entry: NewEntry, group_zone: str | None, now: int) -> dict[str, Any]:
+    zone = entry.timezone or group_zone or DEFAULT_ZONE
+    job = {"job": None, "options": entry.job.options.decode(), "body": entry.job.body.decode()}
+    return _without_none(
+        msgspec.structs.asdict(entry) | job | {"zone": zone, "next_at": next_run(entry.expression, zone, now)}
+    )
+
+
+def _decode_entry(record: bytes, options: bytes, body: bytes) -> CronEntry:
+    entry = msgspec.json.decode(b'%b,"job":%b,%b}' % (record[:-1], options[:-1], body[1:]), type=CronEntry)
+    if entry.job.priority is None:
+        entry.job.priority = DEFAULT_PRIORITY
+    return entry
+
+
+class Crons:
+    def __init__(self, calls: Calls) -> None:
+        self._calls = calls
+
+    async def names(self) -> list[str]:
+        return await self._calls.names("crons")
+
+    async def group(self, group: str) -> CronGroup:
+        """With its entries by name."""
+        _, found = await self._read(group, None)
+        if found is None:
+            raise _not_found(group, None)
+        found.entries.sort(key=lambda entry: entry.name.encode())
+        return found
+
+    async def entry(self, group: str, name: str) -> CronEntry:
+        _, found = await self._read(group, [name])
+        if not (found and found.entries):
+            raise _not_found(group, name)
+        return found.entries[0]
+
+    async def replace(
+        self, group: str, entries: Sequence[NewEntry], *, timezone: str | None = None, paused: bool | None = None
+    ) -> None:
+        """Make these the group's only entries, in one step."""
+        now, _ = await self._read(group, [])
+        encoded = [_encode_entry(entry, timezone, now) for entry in entries]
+        request = {"group": group, "mode": "replace", "timezone": timezone, "paused": paused, "entries": encoded}
+        await self._calls.one("cron_put", _without_none(request))
+
+    async def put(self, group: str, entry: NewEntry, *, must_be_new: bool = False) -> None:
+        reply = b"stale"
+        while reply == b"stale":
+            now, found = await self._read(group, [])
+            timezone = found.timezone if found else None
+            request = {"group": group, "mode": "add" if must_be_new else "put", "timezone": timezone}
+            encoded = _encode_entry(entry, timezone, now)
+            reply = await self._calls.one("cron_put", _without_none({**request, "entries": [encoded]}))
+        if reply == b"exists":
+            raise Conflict(f"the cron group {quote(group)} has an entry {quote(entry.name)} already; PUT replaces it")
+        if reply == b"full":
+            raise InvalidInput(f"the cron group {quote(group)} is at the limit of {MAX_ENTRIES:,} entries; use another")
+
+    async def pause(self, group: str, name: str | None, paused: bool) -> None:
+        if await self._calls.one("cron_pause", {**_target(group, name), "paused": paused}) != b"ok":
+            raise _not_found(group, name)
+
+    async def delete(self, group: str, name: str | None = None) -> None:
+        if await self._calls.one("cron_delete", _target(group, name)) != b"ok":
+            raise _not_found(group, name)
+
+    async def delete_all(self) -> int:
+        replies = await self._calls.many("cron_delete", [{"group": group} for group in await self.names()])
+        return replies.count(b"ok")
+
+    async def fire_due(self) -> int:
+        """Handle one slice of the entries that are due. Returns how many of them this caller was first to."""
+        now, texts = await self._calls.one("cron_due", {})
+        ticks = [msgspec.json.decode(text, type=_Tick) for text in texts]
+        for tick in ticks:
+            _plan_next(tick, now)
+        return (await self._calls.many("cron_fire", ticks)).count(b"ok")
+
+    async def _read(self, group: str, names: list[str] | None) -> tuple[int, CronGroup | None]:
+        """Also gives the time by Redis's clock."""
+        now, record, entries = await self._calls.one("cron_get", _without_none({"group": group, "names": names}))
+        if record is None:
+            return now, None
+        fields = {**msgspec.json.decode(record), "name": group, "entries": [_decode_entry(*parts) for parts in entries]}
+        return now, CronGroup(**fields)
+
+
+def _plan_next(tick: _Tick, now: int) -> None:
+    """From now rather than from when it was due, so that missed ticks make one job."""
+    try:
+        tick.next_at = next_run(tick.expression or "", tick.zone or "", now)
+    except (CronSimError, ValueError, LookupError) as error:
+        # Left due, a damaged entry would hold up every other.
+        log.error("ending a damaged cron entry; store it again", group=tick.group, entry=tick.name, reason=str(error))

@@ -1,0 +1,57 @@
+"""Queues' names, settings and tallies."""
+
+import asyncio
+from collections.abc import Sequence
+from typing import get_args
+
+import msgspec
+
+from headrace.model.jobs import Lane
+from headrace.model.queues import Minute, Queue, SettingsPatch, Tally
+from headrace.store.calls import Calls
+
+_DAY_MINUTES = 24 * 60
+_QUEUES_PER_CALL = 50
+
+_queues = msgspec.json.Decoder(Queue)
+
+
+class Queues:
+    def __init__(self, calls: Calls) -> None:
+        self._calls = calls
+
+    async def names(self) -> list[str]:
+        """Every queue that holds a job or has settings, in byte order."""
+        lists = await asyncio.gather(*map(self._calls.names, (*get_args(Lane), "configured")))
+        return sorted({name for names in lists for name in names}, key=str.encode)
+
+    async def configured(self) -> list[str]:
+        return await self._calls.names("configured")
+
+    async def describe(self, names: Sequence[str]) -> list[Queue]:
+        replies = await self._calls.many("describe", [{"queue": name} for name in names])
+        return [_queues.decode(reply) for reply in replies]
+
+    async def configure(self, names: Sequence[str], patch: SettingsPatch) -> None:
+        changes = msgspec.to_builtins(patch)
+        await self._calls.many("configure", [{"queue": name, **changes} for name in names])
+
+    async def last_day(self, name: str | None = None) -> list[Minute]:
+        """One queue's minutes, or those of all together. Minutes in which nothing happened are left out."""
+        suffix = "" if name is None else f":{name}"
+        fields = [f"completed{suffix}", f"failed{suffix}"]
+        rows = await self._calls.one("throughput", {"minutes": _DAY_MINUTES, "fields": fields})
+        return [Minute(completed, failed, at=at) for at, completed, failed in rows]
+
+    async def last_hour(self, names: Sequence[str]) -> list[Tally]:
+        tallies: list[Tally] = []
+        for start in range(0, len(names), _QUEUES_PER_CALL):
+            part = names[start : start + _QUEUES_PER_CALL]
+            fields = [f"{kind}:{name}" for name in part for kind in ("completed", "failed")]
+            rows = await self._calls.one("throughput", {"minutes": 60, "fields": fields})
+            sums = [sum(row[column] for row in rows) for column in range(1, len(fields) + 1)]
+            tallies += map(Tally, sums[::2], sums[1::2])
+        return tallies
+
+    async def clear_tallies(self) -> None:
+        await self._calls.one("clear_tallies", {})

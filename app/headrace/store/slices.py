@@ -1,0 +1,70 @@
+"""Finds, reads and changes many jobs, one bounded slice per call."""
+
+from collections.abc import Sequence
+from typing import Literal, get_args
+
+import msgspec
+from msgspec.structs import replace
+
+from headrace.model.filters import JobFilter
+from headrace.model.jobs import Job, Lane, Status
+from headrace.model.patches import Patch
+from headrace.store.calls import SLICE, UNREADABLE, Calls
+
+Place = tuple[Lane, str]
+"""One lane of one queue."""
+
+Action = Literal["patch", "delete", "retry"]
+
+_PLACES_PER_CALL = 100
+_jobs = msgspec.json.Decoder(Job)
+
+
+def _for_script(wanted: JobFilter) -> JobFilter:
+    return replace(wanted, ids=None, jq=None)
+
+
+class Slices:
+    def __init__(self, calls: Calls) -> None:
+        self._calls = calls
+
+    async def place_groups(self, wanted: JobFilter) -> list[list[Place]]:
+        """Where the filter's jobs can be, in groups that one call can look through."""
+        places: list[Place] = []
+        for lane in get_args(Lane) if wanted.lanes is None else wanted.lanes:
+            queues = await self._calls.names(lane) if wanted.queues is None else sorted(set(wanted.queues))
+            places += [(lane, queue) for queue in queues]
+        return [places[start : start + _PLACES_PER_CALL] for start in range(0, len(places), _PLACES_PER_CALL)]
+
+    async def count(self, places: Sequence[Place], statuses: Sequence[Status]) -> int:
+        return int(await self._calls.one("count", {"places": places, "statuses": statuses}))
+
+    async def scan(
+        self, places: Sequence[Place], statuses: Sequence[Status], after: str | None, descending: bool, limit: int
+    ) -> tuple[list[str], str]:
+        """The next ids in order, and the newest id that any job has had."""
+        request = {"places": places, "statuses": statuses, "descending": descending, "limit": min(limit, SLICE)}
+        ids, newest = await self._calls.one("scan", request if after is None else {**request, "after": after})
+        return [job_id.decode() for job_id in ids], newest.decode()
+
+    async def matching(self, ids: Sequence[str], wanted: JobFilter) -> list[str]:
+        """Those that pass all of the filter but its jq."""
+        found, _ = await self._calls.one("select", {"ids": ids, "filter": _for_script(wanted)})
+        return [job_id.decode() for job_id in found]
+
+    async def read(self, ids: Sequence[str], wanted: JobFilter) -> tuple[list[Job], int]:
+        """As matching(), with whole jobs. Large ones end it early, so it also says how many ids it got to."""
+        views, reached = await self._calls.one("select", {"ids": ids, "filter": _for_script(wanted), "whole": True})
+        jobs = []
+        for view in views:
+            try:
+                jobs.append(_jobs.decode(view))
+            except UNREADABLE:
+                # Whoever reads or claims it by its id will set it aside.
+                continue
+        return jobs, reached
+
+    async def edit(self, action: Action, ids: Sequence[str], wanted: JobFilter, patch: Patch | None = None) -> int:
+        """Returns how many jobs still passed the filter, and were changed."""
+        request = {"action": action, "ids": ids, "filter": _for_script(wanted), "patch": patch}
+        return int(await self._calls.one("edit", request))

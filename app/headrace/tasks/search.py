@@ -1,0 +1,171 @@
+"""Finds and changes many jobs, for scripts."""
+
+from collections.abc import AsyncIterator, Collection, Iterator
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from typing import Any, Self, TypedDict, Unpack
+
+from headrace.model.errors import InvalidInput, quote
+from headrace.model.filters import JobFilter, Range, check_id
+from headrace.model.jobs import DeadReason, Job, Progress, Status
+from headrace.model.options import LATEST_TIME
+from headrace.model.patches import Patch
+from headrace.tasks import values
+from headrace.tasks.client import Client
+from headrace.tasks.options import Backoff, Duration, RetryDelay, check_names, convert, epoch_millis, to_fields
+from headrace.tasks.portal import run_sync
+
+_PAGE = 250
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_LISTS = {"id": "ids", "queue": "queues", "type": "types", "status": "statuses", "dead_reason": "dead_reasons"}
+
+
+class Filters(TypedDict, total=False):
+    """A collection means any of its items. A pair is a range with its ends included, and None for an open end."""
+
+    id: str | Collection[str]
+    queue: str | Collection[str]
+    type: str | Collection[str]
+    status: Status | Collection[Status]
+    dead_reason: DeadReason | Collection[DeadReason]
+    priority: int | tuple[int | None, int | None]
+    attempts: int | tuple[int | None, int | None]
+    ready_at: tuple[datetime | None, datetime | None]
+    filter: str
+
+
+class Changes(TypedDict, total=False):
+    """None removes an option, and as `ready_at` makes a scheduled job ready."""
+
+    queue: str
+    priority: int
+    ready_at: datetime | None
+    retry_limit: int | None
+    retry_delay: RetryDelay | Duration | None
+    backoff: Backoff | None
+    keep_result: Duration | None
+    keep_dead: Duration | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class JobInfo:
+    """A job as it was when it was read. Its values are plain JSON data."""
+
+    id: str
+    queue: str
+    type: str
+    status: Status
+    priority: int
+    attempts: int
+    payload: Any
+    meta: dict[str, Any]
+    result: Any
+    progress: Progress | None
+    unique_key: str | None
+    dead_reason: DeadReason | None
+    created_at: datetime
+    ready_at: datetime
+
+
+def _info(job: Job) -> JobInfo:
+    same = ("id", "queue", "type", "status", "priority", "attempts", "progress", "unique_key", "dead_reason")
+    return JobInfo(
+        **{name: getattr(job, name) for name in same},
+        payload=values.plain(job.payload),
+        meta=values.plain(job.meta) or {},
+        result=values.plain(job.result),
+        created_at=_EPOCH + timedelta(milliseconds=job.created_at),
+        ready_at=_EPOCH + timedelta(milliseconds=job.ready_at),
+    )
+
+
+def _range(name: str, value: Any) -> Range:
+    ends = value if isinstance(value, tuple | list) else (value, value)
+    if name == "ready_at":
+        ends = [None if end is None else epoch_millis(name, end) for end in ends]
+    if len(ends) != 2 or not all(end is None or type(end) is int for end in ends):
+        raise InvalidInput(f"{name}: expected a whole number or a pair (low, high), got {quote(value)}")
+    low, high = ends[0] or 0, LATEST_TIME if ends[1] is None else ends[1]
+    if low > high:
+        raise InvalidInput(f"{name}: {quote(value)} runs backwards; put the lower end first")
+    return low, high
+
+
+def _to_filter(filters: Filters) -> JobFilter:
+    check_names("filter", filters, Filters)
+    fields: dict[str, Any] = {}
+    for name, value in filters.items():
+        if value is None:
+            # An unset variable must not come to mean every job.
+            raise InvalidInput(f"{name}: is None; give it a value, or leave it out to mean any")
+        if name in _LISTS:
+            fields[_LISTS[name]] = (
+                list(value) if isinstance(value, Collection) and not isinstance(value, str) else [value]
+            )
+        else:
+            fields["jq" if name == "filter" else name] = value if name == "filter" else _range(name, value)
+    wanted = convert(fields, JobFilter)
+    for job_id in wanted.ids or ():
+        check_id("id", job_id)
+    return wanted
+
+
+class JobSearch:
+    """The jobs that pass some filters. Iterate with `for` or `async for`; they come oldest first, a page at a time."""
+
+    def __init__(self, client: Client, filters: Filters, descending: bool = False) -> None:
+        self._client = client
+        self._filters = filters
+        self._wanted = _to_filter(filters)
+        self._descending = descending
+
+    def newest_first(self) -> Self:
+        return type(self)(self._client, self._filters, descending=True)
+
+    async def __aiter__(self) -> AsyncIterator[JobInfo]:
+        jobs: list[Job] = []
+        has_more = True
+        while has_more:
+            jobs, has_more = await self._page_after(jobs)
+            for job in jobs:
+                yield _info(job)
+
+    def __iter__(self) -> Iterator[JobInfo]:
+        jobs: list[Job] = []
+        has_more = True
+        while has_more:
+            jobs, has_more = run_sync(self._page_after(jobs))
+            yield from map(_info, jobs)
+
+    async def count(self) -> int:
+        return await self._client.link().search.count(self._wanted)
+
+    async def update(self, **changes: Unpack[Changes]) -> int:
+        """Change those that have not finished. Returns how many that was."""
+        check_names("option", changes, Changes)
+        return await self._client.link().search.patch(self._wanted, convert(to_fields(changes), Patch))
+
+    async def retry(self) -> int:
+        """Make the dead ones ready again; cancelled ones only if `dead_reason` or `id` names them."""
+        return await self._client.link().search.retry(self._wanted)
+
+    async def delete(self) -> int:
+        return await self._client.link().search.delete(self._wanted)
+
+    def count_sync(self) -> int:
+        return run_sync(self.count())
+
+    def update_sync(self, **changes: Unpack[Changes]) -> int:
+        return run_sync(self.update(**changes))
+
+    def retry_sync(self) -> int:
+        return run_sync(self.retry())
+
+    def delete_sync(self) -> int:
+        return run_sync(self.delete())
+
+    async def _page_after(self, jobs: list[Job]) -> tuple[list[Job], bool]:
+        after = jobs[-1].id if jobs else None
+        return await self._client.link().search.page(
+            self._wanted, limit=_PAGE, after=after, descending=self._descending
+        )

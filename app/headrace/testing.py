@@ -1,0 +1,82 @@
+"""Test your tasks on a real, private queue. In your conftest.py: `pytest_plugins = ["headrace.testing"]`."""
+
+import secrets
+from collections.abc import Iterator
+from typing import Any
+
+import pytest
+
+from headrace.engine.claimer import Terms
+from headrace.engine.engine import Engine
+from headrace.engine.worker import Worker
+from headrace.model.jobs import Delivery
+from headrace.model.reports import Outcome
+from headrace.model.workers import Profile
+from headrace.store.embedded import EmbeddedServer, embedded_location
+from headrace.store.location import Location
+from headrace.tasks.app import App
+from headrace.tasks.client import Client
+from headrace.tasks.portal import run_sync
+from headrace.tasks.runner import open_runner
+from headrace.tasks.search import JobInfo
+from headrace.tasks.task import Task
+
+__all__ = ["JobQueue", "job_queue"]
+
+
+class JobQueue:
+    """The queue that every App uses for the length of one test."""
+
+    def __init__(self) -> None:
+        self._app = App()
+
+    def enqueued(self, task: Task[..., Any] | str | None = None) -> list[JobInfo]:
+        """The waiting jobs, oldest first: all of them, or those of one task or type."""
+        waiting: Any = {"status": ["scheduled", "ready"]}
+        if task is not None:
+            waiting["type"] = task if isinstance(task, str) else task.name
+        return list(self._app.jobs(**waiting))
+
+    async def run(self, app: App, *, scheduled: bool = False) -> None:
+        """Run the app's jobs one by one in this process, and those that they enqueue, until none is ready.
+
+        The first exception of a task is raised here. With `scheduled`, delayed jobs run too, without their wait.
+        """
+        failures: list[BaseException] = []
+        async with Engine(app._client.location, app._client.limits) as engine, open_runner(app, 1) as runner:
+            runner.on_failure = failures.append
+
+            async def execute(delivery: Delivery) -> Outcome:
+                outcome = await runner.execute(delivery)
+                if failures:
+                    worker.stop(grace_seconds=1)
+                return outcome
+
+            while not failures:
+                if scheduled:
+                    await app.jobs(type=list(app._tasks), status="scheduled").update(ready_at=None)
+                # A job may have been sent to any queue.
+                queues = {job.queue async for job in app.jobs(type=list(app._tasks), status="ready")}
+                queues -= {queue.name for queue in await app.queues() if queue.paused}
+                if not queues:
+                    return
+                worker = Worker(engine, Terms(queues=queues), Profile(kind="python", concurrency=1), execute)
+                await worker.run(burst=True)
+        raise failures[0]
+
+    def run_sync(self, app: App, *, scheduled: bool = False) -> None:
+        run_sync(self.run(app, scheduled=scheduled))
+
+
+@pytest.fixture(scope="session")
+def _headrace_server(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Location]:
+    data_dir = tmp_path_factory.mktemp("headrace")
+    with EmbeddedServer(data_dir, durable=False):
+        yield embedded_location(data_dir, "default")
+
+
+@pytest.fixture
+def job_queue(_headrace_server: Location) -> Iterator[JobQueue]:
+    """An empty queue. Every App goes to it, whatever Redis it was configured with."""
+    with Client.redirected(Location(_headrace_server.redis_url, secrets.token_hex(8))):
+        yield JobQueue()

@@ -1,0 +1,43 @@
+#!lua flags=no-writes
+-- Describes a queue.
+--
+-- Request  {queue}
+-- Reply    its name, settings, counts by status and oldest_ready_ms, as JSON
+local clock = require("clock")
+local jobs = require("jobs")
+local places = require("places")
+local script = require("script")
+local settings = require("settings")
+
+-- No set orders jobs by when they became ready. But none was ready before it was created, so the answer is
+-- among the oldest ids, and nearly always is the first.
+local LOOKS = 10
+
+local function earliest_ready(place, earliest)
+  for _, id in ipairs(redis.call("ZRANGE", places.ids_key(place, "ready"), 0, LOOKS - 1)) do
+    local created_at = tonumber(string.sub(id, 1, 13)) or earliest
+    if created_at >= earliest then
+      break
+    end
+    local job = jobs.get(id)
+    earliest = job and math.min(math.max(job.ready_at or 0, created_at), earliest) or earliest
+  end
+  return earliest
+end
+
+return script.each(function(request)
+  local info, earliest = { name = request.queue, counts = {} }, clock.now
+  for name, value in pairs(settings.of(request.queue) or {}) do
+    info[name] = value
+  end
+  for _, status in ipairs(places.STATUSES) do
+    info.counts[status] = places.count(request.queue, status)
+  end
+  if info.counts.ready > 0 then
+    for _, lane in ipairs(places.LANES) do
+      earliest = earliest_ready(places.get(lane, request.queue), earliest)
+    end
+    info.oldest_ready_ms = clock.now - earliest
+  end
+  return cjson.encode(info)
+end)

@@ -1,0 +1,34 @@
+-- Enforces max_size, the most jobs that may wait in a queue.
+local places = require("places")
+local settings = require("settings")
+local unique = require("unique")
+
+local capacity = {}
+
+-- Jobs waiting in each limited queue, with those that this script has admitted.
+local waiting = {}
+
+-- Admits jobs with these heads, all or none. Returns the queue that has no room, if one has none.
+function capacity.admit(heads)
+  local wanted, keys_seen = {}, {}
+  for _, head in ipairs(heads) do
+    local key = head.unique_key and unique.key_of(head)
+    local limits = settings.of(head.queue)
+    -- A duplicate takes no room.
+    if limits and limits.max_size and not (key and (keys_seen[key] or unique.holder(head))) then
+      wanted[head.queue] = (wanted[head.queue] or 0) + 1
+    end
+    keys_seen[key or false] = true
+  end
+  for queue, count in pairs(wanted) do
+    waiting[queue] = waiting[queue] or places.count(queue, "ready") + places.count(queue, "scheduled")
+    if waiting[queue] + count > settings.of(queue).max_size then
+      return queue
+    end
+  end
+  for queue, count in pairs(wanted) do
+    waiting[queue] = waiting[queue] + count
+  end
+end
+
+return capacity

@@ -1,0 +1,27 @@
+#!lua flags=no-writes
+-- Reads those of one slice of jobs that pass a filter.
+--
+-- Request  {ids, filter, whole?}; see lib/filters.lua
+-- Reply    [the jobs if `whole`, else their ids; how many ids it got to]
+local filters = require("filters")
+local jobs = require("jobs")
+local script = require("script")
+
+return script.each(function(request)
+  local passes, leaders, found, bytes_left = filters.compile(request.filter), {}, {}, script.REPLY_BYTES
+  jobs.preload(request.ids)
+  for i, id in ipairs(request.ids) do
+    local job = jobs.follow(id, leaders) or jobs.get(id)
+    if job and job.id == id then
+      jobs.lead(job, leaders)
+    end
+    if job and passes(job, id) then
+      found[#found + 1] = request.whole and jobs.view(job, id) or id
+      bytes_left = bytes_left - #found[#found]
+      if bytes_left <= 0 then
+        return { found, i }
+      end
+    end
+  end
+  return { found, #request.ids }
+end)
