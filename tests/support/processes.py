@@ -112,7 +112,9 @@ class Process:
 
     def __exit__(self, *_):
         self.kill()
-        print(self.output)
+        # pytest shows it if the test has failed.
+        if "PYTEST_CURRENT_TEST" in os.environ:
+            print(self.output)
         self._log.close()
 
 
