@@ -8,9 +8,5 @@ local lifecycle = require("lifecycle")
 local script = require("script")
 
 return script.each_job(function(job)
-  if lifecycle.is_finished(job) then
-    return "finished"
-  end
-  lifecycle.kill(job, "cancelled")
-  return jobs.summary(job)
+  return lifecycle.cancel(job) and jobs.summary(job) or "finished"
 end)

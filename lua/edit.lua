@@ -1,5 +1,5 @@
 #!lua flags=allow-oom
--- Patches, deletes or retries one slice of jobs. Each is checked again, since it may have changed since it was found.
+-- Changes one slice of jobs. Each is checked again, since it may have changed since it was found.
 --
 -- Request  {action, ids, filter, patch?}; see lib/filters.lua and lib/patches.lua
 -- Reply    how many jobs it changed
@@ -10,7 +10,7 @@ local patches = require("patches")
 local script = require("script")
 
 -- Each returns false if it passed the job over.
-local ACTIONS = { patch = patches.apply, delete = lifecycle.remove, retry = lifecycle.revive }
+local ACTIONS = { patch = patches.apply, delete = lifecycle.remove, retry = lifecycle.revive, cancel = lifecycle.cancel }
 
 return script.each(function(request)
   local act, passes, changed = ACTIONS[request.action], filters.compile(request.filter), 0

@@ -95,6 +95,15 @@ function lifecycle.kill(job, reason)
   finish(job, "dead", job.retention and job.retention.dead_ms or defaults.dead_ms)
 end
 
+-- Returns false if the job has finished.
+function lifecycle.cancel(job)
+  if lifecycle.is_finished(job) then
+    return false
+  end
+  lifecycle.kill(job, "cancelled")
+  return true
+end
+
 -- Gives a dead job a fresh start. Returns false if it is not dead, or another job now holds its unique key.
 function lifecycle.revive(job)
   local holder = job.unique_key and unique.holder(job)

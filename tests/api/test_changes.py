@@ -111,3 +111,15 @@ async def test_reset_erases_its_own_namespace_and_no_other(http, store, stored_k
     assert stored_keys() == []
     assert http.get("/stats").json()["minutes"] == []
     assert (await store.get(neighbour.id)).status == "ready"
+
+
+def test_cancel_by_filter_stops_waiting_and_running_jobs_only(http):
+    dead, running, waiting, other = enqueue_bulk(http, [job(), job(), job(delay_ms=60_000), job(queue="other")])
+    first, _ = http.post("/jobs/claim", json={"queues": ["q"], "limit": 2}).json()["jobs"]
+    http.post(f"/jobs/{dead}/failure", json={"lease": first["lease"], "message": "no", "kill": True})
+
+    assert http.post("/jobs/cancel?queue=q").json() == {"cancelled": 2}
+
+    reasons = {each["id"]: each.get("dead_reason") for each in http.get("/jobs").json()["jobs"]}
+    assert reasons == {dead: "killed", running: "cancelled", waiting: "cancelled", other: None}
+    assert http.post("/jobs/cancel?queue=").status_code == 400

@@ -64,6 +64,10 @@ class Search:
     async def delete(self, wanted: JobFilter) -> int:
         return await self._edit("delete", wanted)
 
+    async def cancel(self, wanted: JobFilter) -> int:
+        statuses = [status for status in statuses_of(wanted) if status in _UNFINISHED]
+        return await self._edit("cancel", replace(wanted, statuses=statuses))
+
     async def retry(self, wanted: JobFilter) -> int:
         """Somebody meant a cancelled job to stop, so it is retried only if the filter names it or its reason."""
         if wanted.dead_reasons is None:

@@ -30,6 +30,7 @@ _SCRIPTS = {
     # One request is a whole slice of work.
     **dict.fromkeys(["upkeep", "promote", "reclaim", "expire", "unblock", "cron_due", "cron_get"], (1, False)),
     **dict.fromkeys(["scan", "count", "select", "workers", "throughput", "clear_tallies"], (1, False)),
+    **dict.fromkeys(["dump", "restore"], (1, False)),
     **dict.fromkeys(["edit", "cron_put", "cron_pause", "cron_delete"], (1, True)),
 }
 
@@ -64,6 +65,9 @@ class Calls(dict[str, Batcher]):
             names += map(bytes.decode, page)
             if len(page) < SLICE:
                 return names
+
+    async def info(self) -> dict[str, Any]:
+        return await self._connection.info()
 
     async def wait_idle(self) -> None:
         await asyncio.gather(*(batcher.wait_idle() for batcher in self.values()))

@@ -80,6 +80,13 @@ class Connection:
             )
         return list(replies)
 
+    async def info(self) -> dict[str, Any]:
+        """The INFO of the server that holds the namespace."""
+        try:
+            return dict(await self._client.info())
+        except exceptions.RedisError as error:
+            raise self._explain(error) from error
+
     async def _evaluate(self, script: Script, receipt: bytes, args: Sequence[bytes]) -> Any:
         execute: Any = self._client.execute_command
         try:

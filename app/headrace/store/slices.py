@@ -14,7 +14,7 @@ from headrace.store.calls import SLICE, UNREADABLE, Calls
 Place = tuple[Lane, str]
 """One lane of one queue."""
 
-Action = Literal["patch", "delete", "retry"]
+Action = Literal["patch", "delete", "retry", "cancel"]
 
 _PLACES_PER_CALL = 100
 _jobs = msgspec.json.Decoder(Job)

@@ -20,6 +20,7 @@ from headrace.model.reports import Completion, Failure, Heartbeat, Release, Repo
 from headrace.model.values import ABSENT, cut
 from headrace.store.calls import UNREADABLE, Calls, encode
 from headrace.store.crons import Crons
+from headrace.store.health import Health
 from headrace.store.location import Location
 from headrace.store.queues import Queues
 from headrace.store.slices import Slices
@@ -120,6 +121,9 @@ class Store:
     async def ping(self) -> None:
         """Raise Unavailable unless scripts run and the stored format is one that this release knows."""
         await self._calls.one("get", Report(""))
+
+    async def health(self) -> Health:
+        return Health.from_info(await self._calls.info())
 
     async def enqueue(self, jobs: Sequence[NewJob]) -> list[Enqueued]:
         """Store all of the jobs, or none."""

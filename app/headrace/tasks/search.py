@@ -149,6 +149,10 @@ class JobSearch:
         """Make the dead ones ready again; cancelled ones only if `dead_reason` or `id` names them."""
         return await self._client.link().search.retry(self._wanted)
 
+    async def cancel(self) -> int:
+        """Stop those that have not finished, running or not."""
+        return await self._client.link().search.cancel(self._wanted)
+
     async def delete(self) -> int:
         return await self._client.link().search.delete(self._wanted)
 
@@ -160,6 +164,9 @@ class JobSearch:
 
     def retry_sync(self) -> int:
         return run_sync(self.retry())
+
+    def cancel_sync(self) -> int:
+        return run_sync(self.cancel())
 
     def delete_sync(self) -> int:
         return run_sync(self.delete())

@@ -51,6 +51,10 @@ class Retried(Struct):
     retried: int
 
 
+class Cancelled(Struct):
+    cancelled: int
+
+
 async def _while_wanted(call: Call, work: Coroutine[Any, Any, T]) -> T:
     """A walk through many jobs stops if its client leaves, or the server stops."""
     try:
@@ -115,6 +119,14 @@ async def retry_jobs(call: Call) -> Reply:
     wanted = call.query(FilterQuery).to_strict_filter()
     await call.refuse_body()
     return call.reply(Retried(await _while_wanted(call, call.pod.search.retry(wanted))))
+
+
+@route("POST", "/jobs/cancel", query=FilterQuery, replies={200: Cancelled})
+async def cancel_jobs(call: Call) -> Reply:
+    """Make every matching job that has not finished dead, as `cancelled`."""
+    wanted = call.query(FilterQuery).to_strict_filter()
+    await call.refuse_body()
+    return call.reply(Cancelled(await _while_wanted(call, call.pod.search.cancel(wanted))))
 
 
 @route("POST", "/reset", query=NoQuery, replies={204: None})
