@@ -10,7 +10,9 @@ local patches = require("patches")
 local script = require("script")
 
 -- Each returns false if it passed the job over.
-local ACTIONS = { patch = patches.apply, delete = lifecycle.remove, retry = lifecycle.revive, cancel = lifecycle.cancel }
+local ACTIONS = {
+  patch = patches.apply, delete = lifecycle.remove, retry = lifecycle.revive, cancel = lifecycle.cancel,
+}
 
 return script.each(function(request)
   local act, passes, changed = ACTIONS[request.action], filters.compile(request.filter), 0
