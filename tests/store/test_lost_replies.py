@@ -7,7 +7,7 @@ import pytest
 
 from headrace.model.errors import Unavailable
 from headrace.model.reports import Heartbeat, Release
-from headrace.store import connection
+from headrace.store import connection, finder, wire
 from headrace.store.connection import Connection
 from headrace.store.scripts import load_script
 from tests.support.audit import audit
@@ -143,4 +143,4 @@ async def test_a_receipt_outlives_the_retries(store, client, location):
     await enqueue(store)
 
     [receipt] = client.keys(f"{location.prefix}receipt:*")
-    assert client.ttl(receipt) > 5 * (connection.RETRY_WINDOW + connection.REPLY_TIMEOUT + connection.CONNECT_TIMEOUT)
+    assert client.ttl(receipt) > 5 * (connection.RETRY_WINDOW + wire.REPLY_TIMEOUT + finder.CONNECT_TIMEOUT)

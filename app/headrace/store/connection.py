@@ -1,77 +1,57 @@
-"""Runs scripts on Redis, and turns its faults into retries or clear errors."""
+"""Runs scripts on the server that holds the namespace, and repeats them through passing faults."""
 
 import asyncio
+import itertools
+import random
 import time
-from collections.abc import Sequence
+from collections.abc import Awaitable, Callable, Iterator, Sequence
 from typing import Any
 
 import structlog
 from redis import exceptions
-from redis.asyncio import BlockingConnectionPool, Redis
-from redis.asyncio.retry import Retry
-from redis.backoff import NoBackoff
+from redis._parsers.helpers import parse_info
 
-from headrace.model.errors import InvalidInput, Unavailable
+from headrace.store.faults import Unreplicated, explain, is_transient, may_be_elsewhere
+from headrace.store.finder import Finder
 from headrace.store.location import Location
-from headrace.store.scripts import Script
+from headrace.store.scripts import Script, load_script
+from headrace.store.url import Node
+from headrace.store.wire import Wire
 
 log = structlog.get_logger("headrace")
 
-CONNECT_TIMEOUT = 2.0
-REPLY_TIMEOUT = 4.0
 RETRY_WINDOW = 2.0
 """A call is repeated for this long, and at least once. Receipts outlive it many times over."""
 
-# Each script has one call under way at most, so this is never the bottleneck.
-_POOL_SIZE = 32
+REPLICA_TIMEOUT_MS = 1000
 
-_TRANSIENT = (
-    exceptions.ConnectionError,
-    exceptions.TimeoutError,
-    exceptions.TryAgainError,
-    exceptions.ClusterDownError,
-    exceptions.ReadOnlyError,
-)
+_FIRST_PAUSE = 0.01
+_LONGEST_PAUSE = 0.25
 
 
-def open_client(location: Location) -> Redis:
-    try:
-        pool = BlockingConnectionPool.from_url(
-            location.redis_url,
-            max_connections=_POOL_SIZE,
-            timeout=REPLY_TIMEOUT,
-            socket_connect_timeout=CONNECT_TIMEOUT,
-            socket_timeout=REPLY_TIMEOUT,
-            protocol=2,
-            # Connection.run repeats calls itself, so that one clock bounds the wait.
-            retry=Retry(NoBackoff(), 0),
-        )
-        # Unknown options in the URL surface only when a connection object is built.
-        pool.connection_class(**pool.connection_kwargs)
-    except (TypeError, ValueError, exceptions.RedisError) as error:
-        raise InvalidInput(f"the Redis URL has a bad option: {error}") from None
-    return Redis.from_pool(pool)
+def backoff(failures: int, longest: float) -> float:
+    """Seconds to pause. None at first, as the usual fault is a connection that was closed while idle."""
+    # Jitter keeps a fleet from reconnecting in step.
+    return failures and min(_FIRST_PAUSE * 2.0 ** min(failures - 1, 16), longest) * random.uniform(0.5, 1)  # noqa: S311
 
 
 class Connection:
     def __init__(self, location: Location) -> None:
         self.location = location
-        self._client = open_client(location)
-        self._keys = (2, f"{location.prefix}meta".encode(), f"{location.prefix}fence".encode())
+        self._finder = Finder(location)
+        self._keys = (b"2", f"{location.prefix}meta".encode(), f"{location.prefix}fence".encode())
+        self._replicas = location.url.wait_replicas
+        # Each script has one call under way at most, which bounds their number.
+        self._wires: set[Wire] = set()
+        self._idle: list[Wire] = []
+        self._watching: asyncio.Task[None] | None = None
 
     async def run(self, script: Script, receipt: bytes, args: Sequence[bytes]) -> list[Any]:
         """Run a script and return its replies. See lua/lib/script.lua for the frame."""
-        give_up_at = time.monotonic() + RETRY_WINDOW
-        retries = 0
-        while True:
-            try:
-                replies, damaged = await self._evaluate(script, receipt, args)
-                break
-            except exceptions.RedisError as error:
-                if not _is_transient(error) or (retries and time.monotonic() > give_up_at):
-                    raise self._explain(error) from error
-            await asyncio.sleep(min(0.01 * retries, 0.1))
-            retries += 1
+        if self._replicas and _adds_jobs(script, args):
+            replies, damaged = await self._persist(self._evaluate_and_wait, script, receipt, args, itertools.count())
+        else:
+            replies, damaged = await self._persist(self._evaluate, script, receipt, args)
         for job_id in damaged:
             log.error(
                 "set aside a job whose record is missing or damaged",
@@ -82,42 +62,84 @@ class Connection:
 
     async def info(self) -> dict[str, Any]:
         """The INFO of the server that holds the namespace."""
-        try:
-            return dict(await self._client.info())
-        except exceptions.RedisError as error:
-            raise self._explain(error) from error
-
-    async def _evaluate(self, script: Script, receipt: bytes, args: Sequence[bytes]) -> Any:
-        execute: Any = self._client.execute_command
-        try:
-            return await execute("EVALSHA", script.sha, *self._keys, receipt, *args)
-        except exceptions.NoScriptError:
-            return await execute("EVAL", script.source, *self._keys, receipt, *args)
-
-    def _explain(self, error: exceptions.RedisError) -> Unavailable:
-        where, detail = self.location.address, str(error).partition(" script: ")[0].rstrip(".")
-        if isinstance(error, exceptions.OutOfMemoryError):
-            return Unavailable("Redis is full and takes no new jobs; let the queues drain, or raise its maxmemory")
-        if isinstance(error, exceptions.AuthenticationError | exceptions.NoPermissionError):
-            return Unavailable(f"Redis at {where} refused access ({detail}); check the URL's user and password")
-        if detail.startswith("NEWERFORMAT"):
-            return Unavailable(f"a newer Headrace wrote this namespace ({detail.partition(' ')[2]}); upgrade this one")
-        if "unexpected symbol near '#'" in detail:
-            return Unavailable(f"Redis at {where} is too old; Headrace needs Redis 7.0 or later, or Valkey")
-        if not isinstance(error, exceptions.ConnectionError | exceptions.TimeoutError):
-            return Unavailable(f"Redis at {where} refused the call: {detail}")
-        if self.location.is_embedded:
-            return Unavailable(
-                f"the embedded server at {where} is not running; start it with `headrace serve`, "
-                "or set HEADRACE_REDIS_URL to use your own Redis"
-            )
-        return Unavailable(f"cannot reach Redis at {where} ({detail}); check that it is running, and the Redis URL")
+        return dict(parse_info(await self._persist(self._read_info)))  # type: ignore[no-untyped-call]
 
     async def close(self) -> None:
-        await self._client.aclose()
+        for wire in self._wires:
+            wire.close()
+        if watching := self._watching:
+            self._watching = None
+            watching.cancel()
+            await asyncio.wait([watching])
+        # A transport lets go of its socket in the loop's next turn.
+        await asyncio.sleep(0)
+
+    async def _persist(self, exchange: Callable[..., Awaitable[Any]], *args: object) -> Any:
+        give_up_at = time.monotonic() + RETRY_WINDOW
+        failures = 0
+        while True:
+            wire = None
+            try:
+                wire = self._take_idle() or await self._open()
+                return await exchange(wire, *args)
+            except exceptions.RedisError as error:
+                if wire and may_be_elsewhere(error):
+                    for suspect in (wire, *self._idle):
+                        suspect.close()
+                if not is_transient(error) or (failures and time.monotonic() > give_up_at):
+                    # Not chained, as Redis's own words may repeat a password.
+                    raise explain(error, self.location) from None
+            finally:
+                if wire:
+                    self._idle.append(wire)
+            await asyncio.sleep(backoff(failures, _LONGEST_PAUSE))
+            failures += 1
+
+    def _take_idle(self) -> Wire | None:
+        while self._idle:
+            wire = self._idle.pop()
+            if wire.is_open:
+                return wire
+            self._wires.remove(wire)
+        return None
+
+    async def _open(self) -> Wire:
+        wire = Wire(*await self._finder.connect())
+        self._wires.add(wire)
+        if self._watching is None:
+            self._watching = asyncio.create_task(self._finder.watch(self._leave_all_but))
+        return wire
+
+    def _leave_all_but(self, primary: Node) -> None:
+        for wire in self._wires:
+            if wire.node != primary:
+                wire.close("the Sentinels have chosen another primary")
+
+    async def _evaluate(self, wire: Wire, script: Script, receipt: bytes, args: Sequence[bytes]) -> Any:
+        try:
+            return await wire.call((b"EVALSHA", script.sha, *self._keys, receipt, *args))
+        except exceptions.NoScriptError:
+            return await wire.call((b"EVAL", script.source, *self._keys, receipt, *args))
+
+    async def _evaluate_and_wait(
+        self, wire: Wire, script: Script, receipt: bytes, args: Sequence[bytes], tries: Iterator[int]
+    ) -> Any:
+        is_sure_to_write = not next(tries) and receipt
+        reply = await self._evaluate(wire, script, receipt, args)
+        # WAIT covers only this connection's writes, and a call that is answered from its receipt makes none.
+        if not is_sure_to_write:
+            await self._evaluate(wire, load_script("barrier"), b"", [b"[]"])
+        confirmed = await wire.call((b"WAIT", self._replicas, REPLICA_TIMEOUT_MS))
+        if confirmed < self._replicas:
+            raise Unreplicated(f"only {confirmed} of {self._replicas} replicas confirmed it")
+        return reply
+
+    async def _read_info(self, wire: Wire) -> Any:
+        # Any node answers INFO, but only the namespace's answers for one of its keys.
+        await wire.call((b"HMGET", self._keys[1], b"format"))
+        return await wire.call((b"INFO",))
 
 
-def _is_transient(error: exceptions.RedisError) -> bool:
-    if isinstance(error, exceptions.AuthenticationError):
-        return False
-    return isinstance(error, _TRANSIENT) or str(error).startswith("BUSY ")
+def _adds_jobs(script: Script, args: Sequence[bytes]) -> bool:
+    # Inside a JSON string the quotes would be escaped, so this finds only a completion's own field.
+    return script.name in ("enqueue", "restore") or (script.name == "complete" and b'"enqueue":' in args[0])

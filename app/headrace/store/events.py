@@ -3,17 +3,20 @@
 import asyncio
 import contextlib
 from collections.abc import Callable
-from typing import Any
 
+import anyio
 import msgspec
 from redis import exceptions
+from redis.asyncio.connection import AbstractConnection
 
-from headrace.store.connection import open_client
+from headrace.model.errors import Unavailable
+from headrace.store.connection import backoff
+from headrace.store.finder import Finder
 from headrace.store.location import Location
 
 # A subscription that stays silent for this long is pinged, and replaced if it stays silent again.
 _QUIET_SECONDS = 2.0
-_RECONNECT_SECONDS = 0.25
+_LONGEST_PAUSE = 1.0
 
 
 class Event(msgspec.Struct):
@@ -33,26 +36,53 @@ async def listen(
 ) -> None:
     """Run until cancelled. Before each `on_subscribed` call, events may have been missed."""
     channels = (f"{location.prefix}events", f"{location.prefix}inbox:{inbox}")
+    finder, failures = Finder(location), 0
+
+    def on_confirmed() -> None:
+        nonlocal failures
+        failures = 0
+        on_subscribed()
+
     while True:
-        with contextlib.suppress(exceptions.RedisError, OSError):
-            async with open_client(location) as client, client.pubsub() as subscription:
-                await subscription.subscribe(*channels)
-                await _relay(subscription, on_event, on_subscribed)
-        await asyncio.sleep(_RECONNECT_SECONDS)
+        with contextlib.suppress(exceptions.RedisError, Unavailable):
+            await _subscribe(finder, channels, on_event, on_confirmed)
+        failures += 1
+        await asyncio.sleep(backoff(failures, _LONGEST_PAUSE))
 
 
-async def _relay(subscription: Any, on_event: Callable[[Event], None], on_subscribed: Callable[[], None]) -> None:
+async def _subscribe(
+    finder: Finder, channels: tuple[str, ...], on_event: Callable[[Event], None], on_subscribed: Callable[[], None]
+) -> None:
+    """Returns when the subscription breaks, or its server is no longer the primary."""
+    node, connection = await finder.connect()
+    try:
+        async with anyio.create_task_group() as tasks:
+            tasks.start_soon(finder.watch, lambda primary: None if primary == node else tasks.cancel_scope.cancel())
+            with contextlib.suppress(exceptions.RedisError, OSError):
+                await _relay(connection, channels, on_event, on_subscribed)
+            tasks.cancel_scope.cancel()
+    finally:
+        await connection.disconnect(nowait=True)
+
+
+async def _relay(
+    connection: AbstractConnection,
+    channels: tuple[str, ...],
+    on_event: Callable[[Event], None],
+    on_subscribed: Callable[[], None],
+) -> None:
+    await connection.send_command("SUBSCRIBE", *channels)
     is_pinged = False
     while True:
-        message = await subscription.get_message(timeout=_QUIET_SECONDS)
+        message = await connection.read_response(timeout=_QUIET_SECONDS)
         if message is None:
             if is_pinged:
                 return
-            await subscription.ping()
-        elif message["type"] == "message":
+            await connection.send_command("PING")
+        elif message[0] == b"message":
             # Anybody can publish on the channel.
             with contextlib.suppress(msgspec.DecodeError, UnicodeDecodeError):
-                on_event(_events.decode(message["data"]))
-        elif message["type"] == "subscribe" and message["data"] == len(subscription.channels):
+                on_event(_events.decode(message[2]))
+        elif message[0] == b"subscribe" and message[2] == len(channels):
             on_subscribed()
         is_pinged = message is None

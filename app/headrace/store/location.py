@@ -2,14 +2,14 @@
 
 import re
 from dataclasses import dataclass, field
-from urllib.parse import urlsplit
+from functools import cached_property
 
 from headrace.model.errors import InvalidInput, quote
+from headrace.store.url import RedisUrl, parse_url
 
 DEFAULT_NAMESPACE = "default"
 
 _NAMESPACE = re.compile(r"[\w.-]{1,64}", re.ASCII)
-_EXAMPLE = "such as redis://localhost:6379/0"
 
 
 def check_namespace(namespace: str) -> str:
@@ -19,18 +19,7 @@ def check_namespace(namespace: str) -> str:
 
 
 def check_redis_url(url: str) -> str:
-    """Never repeats the URL, which may hold a password."""
-    if not url.strip():
-        raise InvalidInput(f"the Redis URL is empty; give one, {_EXAMPLE}, or leave it unset for the embedded server")
-    try:
-        parts = urlsplit(url)
-        _ = parts.port
-    except ValueError:
-        raise InvalidInput(f"the Redis URL has a bad host or port; give one {_EXAMPLE}") from None
-    if parts.scheme not in ("redis", "rediss", "unix"):
-        raise InvalidInput(f"the Redis URL must start with redis://, rediss:// or unix://, {_EXAMPLE}")
-    if parts.scheme != "unix" and not re.fullmatch(r"/?\d*", parts.path):
-        raise InvalidInput(f"the Redis URL's path must be a database number, {_EXAMPLE}")
+    parse_url(url)
     return url
 
 
@@ -41,8 +30,12 @@ class Location:
     is_embedded: bool = False
 
     def __post_init__(self) -> None:
-        check_redis_url(self.redis_url)
+        _ = self.url
         check_namespace(self.namespace)
+
+    @cached_property
+    def url(self) -> RedisUrl:
+        return parse_url(self.redis_url)
 
     @property
     def prefix(self) -> str:
@@ -52,5 +45,4 @@ class Location:
     @property
     def address(self) -> str:
         """The URL without credentials or options, fit for logs and messages."""
-        parts = urlsplit(self.redis_url)
-        return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
+        return self.url.address

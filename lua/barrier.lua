@@ -1,0 +1,12 @@
+#!lua flags=allow-oom
+-- Writes a passing key. A WAIT that follows on the same connection then covers every earlier change,
+-- whichever connection made it.
+--
+-- Requests  none
+local keys = require("keys")
+local script = require("script")
+
+return script.run(function()
+  redis.call("SET", keys.receipt .. "barrier", "", "PX", 1000)
+  return {}
+end)
