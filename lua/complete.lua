@@ -1,8 +1,9 @@
 #!lua flags=allow-oom
 -- in_flight -> completed, and enqueues the follow-up jobs.
 --
--- Request  {id, lease?, result?, enqueue?}; `result` is JSON text, `enqueue` is [[options, body], ...]
--- Reply    "ok", or a refusal
+-- Request  {id, lease?, result?, enqueue?, on_duplicate?}; `result` is JSON text, `enqueue` is [[options, body], ...]
+-- Reply    "ok", or a refusal, such as "duplicate:<the follow-up job's position>"
+local duplicates = require("duplicates")
 local intake = require("intake")
 local jobs = require("jobs")
 local leases = require("leases")
@@ -16,6 +17,28 @@ local function leaders_for(request)
   local by_lease, lease = request.result and with_result or without_result, request.lease or false
   by_lease[lease] = by_lease[lease] or {}
   return by_lease[lease]
+end
+
+local function refuse_duplicate(request)
+  local job = jobs.get(request.id)
+  if job and not leases.refusal(job, request.lease) then
+    local heads = {}
+    for i, follow_up in ipairs(request.enqueue or {}) do
+      heads[i] = intake.template(follow_up[1]).head
+    end
+    local position = duplicates.find(heads, job.unique_while ~= "exists" and job)
+    return position and "duplicate:" .. position
+  end
+end
+
+local function enqueue_follow_ups(request)
+  for _, follow_up in ipairs(request.enqueue) do
+    local template = intake.template(follow_up[1])
+    if request.on_duplicate == "replace" then
+      duplicates.displace(template.head)
+    end
+    intake.create(template, follow_up[2])
+  end
 end
 
 local function complete(request)
@@ -40,12 +63,10 @@ return script.run(function(requests)
   jobs.preload(requests)
   local replies = {}
   for i, request in ipairs(requests) do
-    replies[i] = complete(request) or "ok"
+    replies[i] = request.on_duplicate == "refuse" and refuse_duplicate(request) or complete(request) or "ok"
     -- Completing first frees the unique key for a follow-up job.
     if request.enqueue and replies[i] == "ok" then
-      for _, follow_up in ipairs(request.enqueue) do
-        intake.create(intake.template(follow_up[1]), follow_up[2])
-      end
+      enqueue_follow_ups(request)
     end
   end
   intake.stage()

@@ -1,8 +1,9 @@
 #!lua flags=allow-oom
 -- Changes a queue's settings.
 --
--- Request  {queue, paused?, concurrency?, rate?, max_size?}; null or false removes a setting
--- Reply    "ok"
+-- Request  {queue, paused?, concurrency?, rate?, max_size?, meta?, if_meta?}; null or false removes a setting.
+--          `meta` is text that is only carried. With `if_meta`, that must be the present one, or "" for none.
+-- Reply    "ok", or "stale" if it is not
 local index = require("index")
 local keys = require("keys")
 local script = require("script")
@@ -11,7 +12,10 @@ local writes = require("writes")
 
 return script.each(function(request)
   local values = settings.of(request.queue) or {}
-  for _, name in ipairs({ "paused", "concurrency", "rate", "max_size" }) do
+  if request.if_meta and request.if_meta ~= (values.meta or "") then
+    return "stale"
+  end
+  for _, name in ipairs({ "paused", "concurrency", "rate", "max_size", "meta" }) do
     if request[name] ~= nil then
       values[name] = request[name] ~= cjson.null and request[name] or nil
     end

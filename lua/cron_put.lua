@@ -3,9 +3,9 @@
 --
 -- Request  {group, mode, timezone?, paused?, entries}
 --          An entry is {name, expression, timezone?, zone, paused?, next_at?, options, body}.
---          "replace" sets the group and removes its other entries. "add" and "put" leave the rest alone, and
---          their `timezone` is the group's as the caller read it.
--- Reply    "ok", "stale" if that time zone has changed, "exists" if "add" meets its name, or "full"
+--          "replace" sets the group and removes its other entries. "add", "update" and "put" leave the rest
+--          alone, and their `timezone` is the group's as the caller read it.
+-- Reply    "ok", "stale" if that time zone has changed, "exists" for "add", "not_found" for "update", or "full"
 local crons = require("crons")
 local keys = require("keys")
 local script = require("script")
@@ -40,6 +40,8 @@ local function refusal(request, record)
     return "stale"
   elseif crons.entry(request.group, request.entries[1].name) then
     return request.mode == "add" and "exists" or nil
+  elseif request.mode == "update" then
+    return "not_found"
   end
   return #crons.names(request.group) >= crons.MAX_ENTRIES and "full" or nil
 end

@@ -1,7 +1,7 @@
 #!lua flags=no-writes
 -- Describes a queue.
 --
--- Request  {queue}
+-- Request  {queue, lanes?}
 -- Reply    its name, settings, counts by status and oldest_ready_ms, as JSON
 local clock = require("clock")
 local jobs = require("jobs")
@@ -31,10 +31,10 @@ return script.each(function(request)
     info[name] = value
   end
   for _, status in ipairs(places.STATUSES) do
-    info.counts[status] = places.count(request.queue, status)
+    info.counts[status] = places.count(request.queue, status, request.lanes)
   end
   if info.counts.ready > 0 then
-    for _, lane in ipairs(places.LANES) do
+    for _, lane in ipairs(request.lanes or places.LANES) do
       earliest = earliest_ready(places.get(lane, request.queue), earliest)
     end
     info.oldest_ready_ms = clock.now - earliest

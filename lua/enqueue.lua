@@ -1,12 +1,13 @@
 #!lua
 -- (new) -> ready | scheduled. The one script that a full Redis refuses.
 --
--- Requests  how many jobs each caller brings; a caller's jobs are stored all or not at all
+-- Requests  how many jobs each caller brings, or {count, on_duplicate}; its jobs are stored all or not at all
 -- ARGV[3..] two texts per job: its options, and its body
 -- Reply     one for the whole batch: {"calls": [[[id, n], ...], ...], "heads": [...]}. heads[n] describes
---           the job. For a duplicate, both are those of the job that holds the unique key. A call that
---           does not fit a queue gets {"queue", "max_size"} in place of its list.
+--           the job. For a duplicate, both are those of the job that holds the unique key. In place of
+--           its list, a refused call gets {"queue", "max_size"} or {"duplicate": the job's position}.
 local capacity = require("capacity")
+local duplicates = require("duplicates")
 local intake = require("intake")
 local jobs = require("jobs")
 local script = require("script")
@@ -20,19 +21,26 @@ local function add_head(job, is_duplicate)
   return '",' .. #heads - 1 .. "]"
 end
 
-local function refusal(first, count)
+local function refusal(first, count, on_duplicate)
   local wanted = {}
   for i = 1, count do
     wanted[i] = intake.template(ARGV[first + 2 * i - 2]).head
+  end
+  local duplicate = on_duplicate == "refuse" and duplicates.find(wanted)
+  if duplicate then
+    return cjson.encode({ duplicate = duplicate })
   end
   local full = capacity.admit(wanted)
   return full and cjson.encode({ queue = full, max_size = settings.of(full).max_size })
 end
 
-local function enqueue(first, count)
+local function enqueue(first, count, on_duplicate)
   local pieces = {}
   for i = 0, count - 1 do
     local template = intake.template(ARGV[first + 2 * i])
+    if on_duplicate == "replace" then
+      duplicates.displace(template.head)
+    end
     local id, holder = intake.create(template, ARGV[first + 2 * i + 1])
     local closing
     if holder then
@@ -46,10 +54,15 @@ local function enqueue(first, count)
   return "[" .. table.concat(pieces) .. "]"
 end
 
-return script.run(function(counts)
+return script.run(function(requests)
   local calls, first = {}, 3
-  for i, count in ipairs(counts) do
-    calls[i] = settings.are_any() and refusal(first, count) or enqueue(first, count)
+  for i, request in ipairs(requests) do
+    local count, on_duplicate = request, nil
+    if type(request) == "table" then
+      count, on_duplicate = request.count, request.on_duplicate
+    end
+    calls[i] = (on_duplicate or settings.are_any()) and refusal(first, count, on_duplicate)
+      or enqueue(first, count, on_duplicate)
     first = first + 2 * count
   end
   intake.stage()

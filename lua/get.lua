@@ -7,5 +7,5 @@ local jobs = require("jobs")
 local script = require("script")
 
 return script.each_job(function(job)
-  return jobs.view(job, job.id)
+  return jobs.show(job, job.id)
 end)

@@ -16,7 +16,7 @@ return script.each(function(request)
       jobs.lead(job, leaders)
     end
     if job and passes(job, id) then
-      found[#found + 1] = request.whole and jobs.view(job, id) or id
+      found[#found + 1] = request.whole and jobs.show(job, id) or id
       bytes_left = bytes_left - #found[#found]
       if bytes_left <= 0 then
         return { found, i }

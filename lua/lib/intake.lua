@@ -33,10 +33,13 @@ local function new_template(options)
   if head.delay_ms then
     head.ready_at, head.delay_ms = math.min(clock.now + head.delay_ms, defaults.latest_time), nil
   end
+  local checkpoint = head.checkpoint
+  head.checkpoint = nil
   local is_due = (head.ready_at or 0) <= clock.now
   head.status = is_due and "ready" or "scheduled"
   local template = {
     head = head,
+    checkpoint = checkpoint,
     open_head = records.open_head(head),
     place = places.get(head.lane, head.queue),
     ids = {},
@@ -71,11 +74,16 @@ function intake.create(template, body)
   end
 
   local id = meta.next_id()
-  if #body <= records.INLINE_BYTES then
-    writes.set(keys.job .. id, template.open_head .. "," .. string.sub(body, 2))
+  local is_inline = #body <= records.INLINE_BYTES
+  local marks = (template.checkpoint or not is_inline) and ',"has_data":true' or ""
+  if is_inline then
+    writes.set(keys.job .. id, template.open_head .. marks .. "," .. string.sub(body, 2))
   else
-    writes.set(keys.job .. id, template.open_head .. ',"has_data":true}')
+    writes.set(keys.job .. id, template.open_head .. marks .. "}")
     writes.later("HSET", keys.data .. id, "body", body)
+  end
+  if template.checkpoint then
+    writes.later("HSET", keys.data .. id, "checkpoint", template.checkpoint)
   end
   template.ids[#template.ids + 1] = id
   if head.unique_key then
@@ -86,12 +94,13 @@ function intake.create(template, body)
   return id
 end
 
--- Call once, after the last create().
+-- Call after the last create().
 function intake.stage()
   for _, template in pairs(templates) do
     if template.ids[1] then
       index.add(template.ids, template.place, template.head.status, template.score)
       index.join(template.place)
+      template.ids = {}
     end
   end
 end

@@ -69,6 +69,11 @@ function jobs.remember(job)
   entries[job.id] = { job = job }
 end
 
+-- Such a job cannot be changed until it has been committed.
+function jobs.is_new(job)
+  return not entries[job.id].place
+end
+
 -- Most jobs in a batch have the same head and meet the same fate. Decoding and encoding heads is most of a
 -- script's work, so only the first such job is worked out, and the rest follow it.
 --
@@ -139,6 +144,13 @@ function jobs.view(job, id)
       .. (body and "," .. string.sub(body, 2) or tail)
   end
   return records.join(job, id, entries[id].head or records.open_head(job), tail)
+end
+
+-- As view(), for an onlooker: a job in flight also says when its lease runs out.
+function jobs.show(job, id)
+  local view = jobs.view(job, id)
+  local deadline = job.status == "in_flight" and redis.call("ZSCORE", keys.leases, id .. entries[id].place.suffix)
+  return deadline and string.format('{"lease_expires_at":%d,', deadline) .. string.sub(view, 2) or view
 end
 
 -- Takes a damaged job out of the way and keeps what is left of its record for the operator.

@@ -30,6 +30,7 @@ return {
   fronts = prefix .. "fronts:", -- lane
   queues = prefix .. "queues:", -- lane, or "configured"
   starts = prefix .. "starts:", -- queue
+  requests = prefix .. "requests:", -- client
   tally = prefix .. "tally:", -- minutes since 1970
   cron = prefix .. "cron:", -- group
   unique = prefix .. "unique:", -- key space:unique key

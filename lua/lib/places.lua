@@ -34,10 +34,10 @@ function places.ids_key(place, status)
   return key
 end
 
--- Over all lanes.
-function places.count(queue, status)
+-- Over these lanes, or else all.
+function places.count(queue, status, lanes)
   local count = 0
-  for _, lane in ipairs(places.LANES) do
+  for _, lane in ipairs(lanes or places.LANES) do
     count = count + redis.call("ZCARD", places.ids_key(places.get(lane, queue), status))
   end
   return count

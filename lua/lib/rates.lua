@@ -1,7 +1,6 @@
--- Logs a queue's starts, so that no window of per_ms holds more than its limit. A token bucket would allow twice that.
--- Each claim adds one member, "<total before>:<total after>", so counting a window takes two lookups.
+-- Logs starts or requests, so that no window of per_ms exceeds the limit. A token bucket would allow twice that.
+-- Each spend adds one member, "<total before>:<total after>", so counting a window takes two lookups.
 local clock = require("clock")
-local keys = require("keys")
 local writes = require("writes")
 
 local rates = {}
@@ -11,9 +10,9 @@ local function latest(key)
   return found[1] and tonumber(string.match(found[1], ":(%d+)")) or 0, tonumber(found[2]) or 0
 end
 
--- Returns how many more jobs may start now, and when that next grows.
-function rates.room(queue, rate)
-  local key, since = keys.starts .. queue, string.format("(%d", clock.now - rate.per_ms)
+-- Returns how many more may be spent now, and when that next grows.
+function rates.room(key, rate)
+  local since = string.format("(%d", clock.now - rate.per_ms)
   local first = redis.call("ZRANGE", key, since, "+inf", "BYSCORE", "LIMIT", 0, 1, "WITHSCORES")
   if not first[1] then
     return rate.limit
@@ -22,8 +21,7 @@ function rates.room(queue, rate)
   return math.max(rate.limit - used, 0), first[2] + rate.per_ms
 end
 
-function rates.spend(queue, rate, count)
-  local key = keys.starts .. queue
+function rates.spend(key, rate, count)
   local total, at = latest(key)
   local outdated = math.min(redis.call("ZCOUNT", key, "-inf", clock.now - rate.per_ms), 250)
   if outdated > 0 then

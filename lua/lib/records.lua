@@ -12,7 +12,7 @@ local BODY_MARK = ',"payload":'
 
 -- The head fields that scripts compute with.
 local TYPES = {
-  queue = "string", type = "string", status = "string", lane = "string", lease = "string",
+  queue = "string", type = "string", status = "string", lane = "string", lease = "string", checkpoint = "string",
   unique_key = "string", unique_while = "string", unique_space = "string",
   priority = "number", ready_at = "number", delay_ms = "number", dequeued_at = "number", purge_at = "number",
   attempts = "number", retry_limit = "number", stalls = "number", stall_limit = "number",

@@ -1,4 +1,4 @@
--- A queue's settings: {paused?, concurrency?, rate?: {limit, per_ms}, max_size?}.
+-- A queue's settings: {paused?, concurrency?, rate?: {limit, per_ms}, max_size?, meta?}.
 local keys = require("keys")
 local writes = require("writes")
 

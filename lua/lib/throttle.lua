@@ -21,7 +21,7 @@ function throttle.room(queue)
   if room and room <= 0 then
     return 0, defaults.latest_time
   elseif limits.rate then
-    local starts, grows_at = rates.room(queue, limits.rate)
+    local starts, grows_at = rates.room(keys.starts .. queue, limits.rate)
     return math.min(starts, room or starts), grows_at and math.min(grows_at, defaults.latest_time)
   end
   return room
@@ -39,7 +39,7 @@ function throttle.spend(found_in)
   for queue, count in pairs(counts) do
     local limits = settings.of(queue)
     if limits and limits.rate then
-      rates.spend(queue, limits.rate, count)
+      rates.spend(keys.starts .. queue, limits.rate, count)
     end
   end
 end

@@ -22,7 +22,7 @@ def test_the_pages_examples_are_accepted(http):
 
 
 def test_the_page_loads_only_from_the_server(http):
-    page = http.get("/", follow_redirects=True)
+    page = http.get("/schema")
     assets = re.findall(r'(?:src|href)="(?!data:)([^"]+)"', page.text)
 
     assert "default-src 'self'" in page.headers["content-security-policy"]

@@ -29,7 +29,7 @@ def snapshot(client, location):
     keys = {}
     for name, kind, value, ttl in client.eval(_SNAPSHOT, 0, location.prefix):
         name = name.decode()
-        is_passing = name.startswith(("receipt:", "outcome:", "worker", "tally:", "starts:"))
+        is_passing = name.startswith(("receipt:", "outcome:", "worker", "tally:", "starts:", "requests:"))
         assert is_passing == (ttl >= 0), f"{name} has a time to live of {ttl}"
         if is_passing:
             continue

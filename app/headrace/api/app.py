@@ -10,9 +10,11 @@ from litestar.exceptions import HTTPException
 from litestar.types import ASGIApp
 
 from headrace.api.call import Pod, header
+from headrace.api.dashboard import dashboard_handlers
 from headrace.api.formats import JSON, MSGPACK
 from headrace.api.gate import Gate
 from headrace.api.lingering import Lingering
+from headrace.api.pages import redirect
 from headrace.api.replies import Error
 from headrace.api.routes import ROUTES
 from headrace.api.schema_page import schema_handlers
@@ -37,7 +39,12 @@ def create_app(settings: Settings, on_start: Callable[[Callable[[], None]], None
             await pod.search.close()
 
     app = Litestar(
-        [*(route.bind(pod) for route in ROUTES), *schema_handlers(ROUTES)],
+        [
+            *(route.bind(pod) for route in ROUTES),
+            *schema_handlers(ROUTES),
+            *dashboard_handlers(),
+            redirect("/", "/dashboard"),
+        ],
         lifespan=[lifespan],
         exception_handlers={Exception: _explain},
         openapi_config=None,

@@ -11,6 +11,7 @@ from headrace.api.lingering import Lingering
 from headrace.api.query import parse_query
 from headrace.api.replies import Reply, encoded
 from headrace.api.settings import Settings
+from headrace.api.tokens import Token
 from headrace.engine.engine import Engine
 from headrace.engine.search import Search
 from headrace.model.errors import InvalidInput, NotFound, TooLarge
@@ -42,7 +43,9 @@ def header(scope: Any, name: bytes) -> str:
 
 
 class Call:
-    __slots__ = ("_body_format", "limits", "pod", "receive", "reply_format", "scope", "store")
+    __slots__ = ("_body_format", "limits", "pod", "receive", "reply_format", "scope", "store", "token")
+
+    token: Token
 
     def __init__(self, pod: Pod, scope: Any, receive: Any) -> None:
         self.pod = pod

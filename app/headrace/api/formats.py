@@ -9,7 +9,7 @@ from typing import Any, ClassVar, TypeVar
 import msgspec
 from msgspec import Raw
 
-from headrace.model.errors import InvalidInput, quote
+from headrace.model.errors import InvalidInput, Mismatch, quote
 from headrace.model.limits import Limits
 from headrace.model.mismatch import Path, explain
 from headrace.model.values import too_deep
@@ -47,7 +47,7 @@ class Format:
         try:
             decoded: T = _decoder(self.codec, shape).decode(body)
         except msgspec.ValidationError as error:
-            raise explain(error, shape, lambda path: self._value_at(body, path)) from None
+            raise Mismatch(str(explain(error, shape, lambda path: self._value_at(body, path)))) from None
         except (msgspec.DecodeError, UnicodeDecodeError) as error:
             reason = str(error).rpartition("malformed: ")[2] if body.strip() else "it is empty"
             raise InvalidInput(f"the body is not valid {self.name}: {reason}") from None

@@ -13,7 +13,7 @@ from headrace.api.replies import Error, encoded
 from headrace.model.errors import quote
 
 # A link from anywhere may lead to these: opening them changes nothing.
-_PAGES = ("/", "/schema")
+_PAGES = ("/", "/schema", "/dashboard", "/dashboard/", "/mininq/dashboard")
 
 
 class Gate:

@@ -16,11 +16,12 @@ Schema = dict[str, Any]
 
 _MEANINGS = {
     400: "The input is wrong. Nothing was written.",
-    403: "The request came from another site's page, or under a foreign Host.",
+    401: "The token is missing or unknown.",
+    403: "The token lacks a scope, or the request came from another site's page or under a foreign Host.",
     406: "The Accept header names no supported format.",
     413: "The input is past a size limit. Nothing was written.",
     415: "The Content-Type is not supported.",
-    429: "A queue is at its max_size. Nothing was written.",
+    429: "A queue is at its max_size, or the client is past its request limit. Nothing was written.",
     503: "Redis is unreachable or full, or the server is busy. The change may or may not have been made.",
 }
 
@@ -42,7 +43,7 @@ def build_document(routes: Sequence[Route]) -> Schema:
             "description": "A job queue on Redis. Times are Unix milliseconds.",
         },
         "paths": paths,
-        "components": {"schemas": components},
+        "components": {"schemas": components, "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}}},
     }
 
 
@@ -66,6 +67,9 @@ def _operation(route: Route, schemas: dict[Any, Schema]) -> Schema:
             for status, shape in sorted(_replies(route).items())
         },
     }
+    if route.needs != "nothing":
+        # The empty one is for a server without tokens.
+        operation["security"] = [{"token": [] if route.needs == "any token" else [route.needs]}, {}]
     if route.body:
         example = {} if route.example is None else {"example": route.example}
         content = {name: {"schema": schemas[route.body], **example} for name in MEDIA_TYPES}
@@ -75,6 +79,10 @@ def _operation(route: Route, schemas: dict[Any, Schema]) -> Schema:
 
 def _replies(route: Route) -> dict[int, object]:
     refusals = [403, 406]
+    if route.needs != "nothing":
+        refusals.append(401)
+    if route.is_metered:
+        refusals.append(429)
     if route.body:
         refusals += [400, 413, 415]
     if route.query:

@@ -9,13 +9,16 @@ from msgspec import Struct
 from headrace.api.formats import Format, UnsupportedFormat
 from headrace.model.errors import (
     Conflict,
+    Forbidden,
     HeadraceError,
     InvalidInput,
     LeaseLost,
     NotFound,
     NotInFlight,
     QueueFull,
+    RateLimited,
     TooLarge,
+    Unauthenticated,
     Unavailable,
     Unprocessable,
 )
@@ -24,6 +27,8 @@ Headers = Sequence[tuple[bytes, bytes]]
 
 _STATUSES: dict[type, int] = {
     InvalidInput: 400,
+    Unauthenticated: 401,
+    Forbidden: 403,
     NotFound: 404,
     NotInFlight: 404,
     LeaseLost: 409,
@@ -31,6 +36,7 @@ _STATUSES: dict[type, int] = {
     TooLarge: 413,
     Unprocessable: 422,
     QueueFull: 429,
+    RateLimited: 429,
     Unavailable: 503,
 }
 
@@ -66,8 +72,25 @@ def encoded(status: int, value: object, form: Format, headers: Headers = ()) -> 
     return content(status, form.encode(value), form.media_type, headers)
 
 
-def refused(error: HeadraceError, form: Format) -> Reply:
+def status_of(error: HeadraceError) -> int:
     if isinstance(error, UnsupportedFormat):
-        return encoded(error.status, Error(str(error), error.supported), form)
-    status = next(_STATUSES[kind] for kind in type(error).__mro__ if kind in _STATUSES)
-    return encoded(status, Error(str(error)), form, [(b"retry-after", b"1")] if status in (429, 503) else ())
+        return error.status
+    return next(_STATUSES[kind] for kind in type(error).__mro__ if kind in _STATUSES)
+
+
+def retry_after(error: HeadraceError) -> int | None:
+    """Seconds, for an error that passes."""
+    if isinstance(error, RateLimited):
+        return error.seconds
+    return 1 if isinstance(error, QueueFull | Unavailable) else None
+
+
+def headers_of(error: HeadraceError) -> Headers:
+    if seconds := retry_after(error):
+        return [(b"retry-after", b"%d" % seconds)]
+    return [(b"www-authenticate", b"Bearer")] if isinstance(error, Unauthenticated) else ()
+
+
+def refused(error: HeadraceError, form: Format) -> Reply:
+    supported = error.supported if isinstance(error, UnsupportedFormat) else ()
+    return encoded(status_of(error), Error(str(error), supported), form, headers_of(error))

@@ -12,10 +12,12 @@ from msgspec import Struct
 
 from headrace.api.call import Call, Pod, header
 from headrace.api.formats import reply_format
-from headrace.api.replies import refused
+from headrace.api.replies import Reply, refused
+from headrace.api.request_limit import admit
+from headrace.api.tokens import Scope, authenticate
 from headrace.model.errors import HeadraceError
 
-Method = Literal["GET", "POST", "PUT", "PATCH", "DELETE"]
+Method = Literal["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"]
 Handler = Callable[[Call], Awaitable[ASGIApp]]
 H = TypeVar("H", bound=Handler)
 
@@ -30,7 +32,10 @@ class Route:
     path: str
     handler: Handler
     tag: str
-    replies: Mapping[int, object]
+    needs: Scope | Literal["any token", "nothing"]
+    is_metered: bool = True
+    """Whether it counts against a client's request limit."""
+    replies: Mapping[int, object] = field(default_factory=dict)
     query: type[Struct] | None = None
     body: type[Struct] | None = None
     is_body_optional: bool = False
@@ -38,10 +43,14 @@ class Route:
     """A body that the schema's page offers to send."""
     media_types: tuple[str, ...] = ()
     """For a route that answers in formats of its own."""
+    refuse: Callable[[HeadraceError], Reply] | None = None
+    """For another API, whose errors have a shape of their own."""
     uses_redis: bool = True
 
     def bind(self, pod: Pod) -> HTTPRouteHandler:
-        handler, negotiates = self.handler, not self.media_types
+        handler, needs, tokens = self.handler, self.needs, pod.settings.tokens
+        negotiates = not (self.media_types or self.refuse)
+        limit = pod.settings.request_limit if self.is_metered else None
 
         # Litestar's own decoding is passed by: payloads must stay bytes, and errors must name the bad value.
         async def serve(request: Request[Any, Any, Any]) -> ASGIApp:
@@ -49,24 +58,33 @@ class Route:
             try:
                 if negotiates:
                     call.reply_format = reply_format(header(call.scope, b"accept"))
+                if needs != "nothing":
+                    call.token = authenticate(tokens, header(call.scope, b"authorization") if tokens else "")
+                    if needs != "any token":
+                        call.token.require(needs)
+                if limit:
+                    await admit(call, limit)
                 return await handler(call)
             except HeadraceError as error:
-                return refused(error, call.reply_format)
+                return self.refuse(error) if self.refuse else refused(error, call.reply_format)
 
         path = PATH_PARAMETER.sub(r"{\1:str}", self.path)
         return HTTPRouteHandler(path, http_method=self.method, status_code=200)(serve)
 
 
-@dataclass
 class Routes:
-    """A group of routes under one heading of the schema."""
+    """A group of routes under one heading, with the details that they share."""
 
-    tag: str
-    members: list[Route] = field(default_factory=list)
+    def __init__(self, tag: str, **shared: Any) -> None:
+        self.members: list[Route] = []
+        self._shared = {"tag": tag, **shared}
 
     def __call__(self, method: Method, path: str, **details: Any) -> Callable[[H], H]:
+        """Unless a route says what it needs, looking takes `read` and any change takes `admin`."""
+        details = {"needs": "read" if method in ("GET", "HEAD") else "admin", **self._shared, **details}
+
         def add(handler: H) -> H:
-            self.members.append(Route(method=method, path=path, handler=handler, tag=self.tag, **details))
+            self.members.append(Route(method=method, path=path, handler=handler, **details))
             return handler
 
         return add

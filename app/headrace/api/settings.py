@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass, field
 
+from headrace.api.tokens import Token
 from headrace.model.limits import Limits
+from headrace.model.queues import Rate
 from headrace.store.location import Location
 
 
@@ -14,3 +16,6 @@ class Settings:
     """Names that a request's Host may give, besides localhost and IP addresses. None allows any."""
     max_streams: int = 10_000
     backoff_scale_ms: int = 1
+    tokens: tuple[Token, ...] = ()
+    request_limit: Rate | None = None
+    mininq_retention_days: int = 7

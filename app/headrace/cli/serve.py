@@ -9,9 +9,11 @@ import rich_click as click
 import structlog
 
 from headrace.api.settings import Settings
+from headrace.cli.access_options import FILE, read_rate, read_tokens
 from headrace.cli.logs import configure_logs
-from headrace.cli.options import limit_options, location_flags, log_level_option, option
+from headrace.cli.options import checked, limit_options, location_flags, log_level_option, option
 from headrace.model.limits import Limits
+from headrace.model.queues import Rate
 from headrace.store.embedded import EmbeddedServer, embedded_location
 from headrace.store.location import Location
 from headrace.store.store import Store
@@ -26,6 +28,8 @@ log = structlog.get_logger("headrace")
 @option("--port", type=click.IntRange(1, 65535), metavar="N", default=7890, help="For HTTP/1.1 and h2c.")
 @option("--processes", type=click.IntRange(1, 1024), metavar="N", default=1, help="API processes.")
 @location_flags
+@option("--tokens-file", type=FILE, help="Bearer tokens, as in HEADRACE_TOKENS: SCOPES:SECRET, one to a line.")
+@option("--request-limit", metavar="N/TIME", callback=checked(read_rate), help="For each client, such as 600/m.")
 @option("--allowed-host", multiple=True, metavar="NAME", help="A host name that clients may use. Repeatable.")
 @option(
     "--backoff-scale-ms",
@@ -51,6 +55,8 @@ def serve(
     redis_url: str | None,
     namespace: str,
     data_dir: Path,
+    tokens_file: Path | None,
+    request_limit: Rate | None,
     allowed_host: tuple[str, ...],
     backoff_scale_ms: int,
     log_level: str,
@@ -72,6 +78,8 @@ def serve(
         allowed_hosts=(*names, host.lower()) if names or is_local else None,
         max_streams=max_streams,
         backoff_scale_ms=backoff_scale_ms,
+        tokens=read_tokens(tokens_file),
+        request_limit=request_limit,
     )
     with EmbeddedServer(data_dir) if location.is_embedded else contextlib.nullcontext():
         asyncio.run(_check_redis(location))

@@ -7,7 +7,8 @@ from typing import Self
 from msgspec import Struct
 
 from headrace.engine.wakeups import Wakeups
-from headrace.model.jobs import Delivery, Lane
+from headrace.model.jobs import Delivery
+from headrace.model.options import Lane
 from headrace.store.calls import SLICE
 from headrace.store.store import Claim, Store
 

@@ -13,7 +13,6 @@ from headrace.model.errors import Unprocessable
 from headrace.model.filters import JobFilter
 from headrace.model.jobs import DeadReason, Job, Status
 from headrace.model.patches import Patch, check_patch
-from headrace.model.queues import NO_SETTINGS
 from headrace.store.calls import SLICE
 from headrace.store.slices import Action
 from headrace.store.store import Store
@@ -44,6 +43,16 @@ class Search:
                     page.append(job)
                     room -= sum(len(value) for value in (job.payload, job.checkpoint, job.result) if value)
         return page, False
+
+    async def skip(self, wanted: JobFilter, count: int, *, descending: bool = False) -> str | None:
+        """What to give page() as `after`, to pass over this many jobs. It takes time in proportion."""
+        after = None
+        if count > 0:
+            async for ids in self._matches(wanted, descending):
+                after = ids[:count][-1] if ids else after
+                if (count := count - len(ids)) <= 0:
+                    break
+        return after
 
     async def count(self, wanted: JobFilter) -> int:
         count = 0
@@ -80,7 +89,7 @@ class Search:
         store = self._store
         await store.crons.delete_all()
         await self.delete(JobFilter())
-        await store.queues.configure(await store.queues.configured(), NO_SETTINGS)
+        await store.queues.clear(await store.queues.configured())
         await store.queues.clear_tallies()
 
     async def _jobs(
@@ -97,12 +106,12 @@ class Search:
                     jobs = [jobs[index] for index in passed]
                 yield jobs
 
-    async def _matches(self, wanted: JobFilter) -> AsyncIterator[list[str]]:
+    async def _matches(self, wanted: JobFilter, descending: bool = False) -> AsyncIterator[list[str]]:
         if wanted.jq is None:
-            async for ids in scan(self._store, wanted):
-                yield await self._store.slices.matching(ids, wanted)
+            async for ids in scan(self._store, wanted, descending=descending):
+                yield ids if wanted.is_indexed else await self._store.slices.matching(ids, wanted)
         else:
-            async for jobs in self._jobs(wanted):
+            async for jobs in self._jobs(wanted, descending=descending):
                 yield [job.id for job in jobs]
 
     async def _edit(self, action: Action, wanted: JobFilter, patch: Patch | None = None) -> int:

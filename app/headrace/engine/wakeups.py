@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import anyio
 
-from headrace.model.jobs import Lane
+from headrace.model.options import Lane
 from headrace.store.events import Event, listen
 from headrace.store.store import Store
 

@@ -7,6 +7,7 @@ from msgspec import Meta, Raw, Struct
 from headrace.model.errors import InvalidInput
 from headrace.model.options import JobOptions, NewJob
 from headrace.model.values import ABSENT, Value
+from headrace.model.webhooks import Webhook
 
 MAX_ENTRIES = 1000
 """In one group, which one script replaces whole. lua/lib/crons.lua has the same figure."""
@@ -30,11 +31,12 @@ class NewEntry(Struct, frozen=True, kw_only=True):
     job: NewJob
 
 
-class CronJob(JobOptions, kw_only=True):
+class CronJob(JobOptions, kw_only=True, forbid_unknown_fields=False):
     """What an entry enqueues."""
 
     payload: Raw
     meta: Value = ABSENT
+    webhook: Webhook | None = None
 
 
 class CronEntry(Struct, kw_only=True, omit_defaults=True):

@@ -21,6 +21,10 @@ class InvalidInput(HeadraceError, ValueError):
     """The input is wrong. Nothing was written."""
 
 
+class Mismatch(InvalidInput):
+    """The input can be read, but a field is missing or of the wrong type. Nothing was written."""
+
+
 class TooLarge(InvalidInput):
     """The input is past a size limit. Nothing was written."""
 
@@ -47,6 +51,30 @@ class LeaseLost(HeadraceError):
 
 class Conflict(HeadraceError):
     """The job's present state does not allow the change."""
+
+
+class Duplicate(Conflict):
+    """The unique key of the call's job number `index` is held. Nothing was written."""
+
+    def __init__(self, index: int) -> None:
+        super().__init__(f"jobs[{index}]: another job holds its unique_key")
+        self.index = index
+
+
+class Unauthenticated(HeadraceError):
+    """The request has no token, or an unknown one."""
+
+
+class Forbidden(HeadraceError):
+    """The request's token lacks a scope."""
+
+
+class RateLimited(HeadraceError):
+    """The client has made too many requests, and may make another in `seconds`."""
+
+    def __init__(self, seconds: int) -> None:
+        super().__init__(f"this client is past its request limit; try again in {seconds} s")
+        self.seconds = seconds
 
 
 class Unavailable(HeadraceError):

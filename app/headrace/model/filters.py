@@ -5,7 +5,8 @@ import re
 from msgspec import Struct
 
 from headrace.model.errors import InvalidInput, quote
-from headrace.model.jobs import DeadReason, Lane, Status
+from headrace.model.jobs import DeadReason, Status
+from headrace.model.options import Lane
 
 Range = tuple[int, int]
 """Both ends are included."""

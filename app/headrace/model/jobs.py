@@ -6,12 +6,10 @@ from msgspec import Meta, Struct
 
 from headrace.model.options import Backoff, Retention, RetryDelay, UniqueScope
 from headrace.model.values import ABSENT, Value
+from headrace.model.webhooks import Hidden, Webhook
 
 Status = Literal["scheduled", "ready", "in_flight", "completed", "dead"]
 DeadReason = Literal["failed", "killed", "stalled", "cancelled"]
-
-Lane = Literal["pull", "webhook", "relay"]
-"""Who may claim a job. Each lane of a queue has its own ready order."""
 
 
 class Progress(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):
@@ -34,6 +32,7 @@ class Job(Struct, kw_only=True, omit_defaults=True, gc=False):
     ready_at: int
     payload: Value = ABSENT
     meta: Value = ABSENT
+    webhook: Webhook | None = None
     retry_limit: int | None = None
     backoff: Backoff | None = None
     retry_delay: RetryDelay | None = None
@@ -49,6 +48,7 @@ class Job(Struct, kw_only=True, omit_defaults=True, gc=False):
     result: Value = ABSENT
     dead_reason: DeadReason | None = None
     dequeued_at: int | None = None
+    lease_expires_at: int | None = None
     failed_at: int | None = None
     completed_at: int | None = None
     dead_at: int | None = None
@@ -67,6 +67,16 @@ class Delivery(Job, kw_only=True):
 
     lease: str
     lease_period_ms: int
+
+
+class WebhookDelivery(Delivery, kw_only=True):
+    hidden: Hidden = Hidden()
+
+
+class Holder(Job, kw_only=True):
+    """The job that holds a unique key, with its lease if it is in flight."""
+
+    lease: str | None = None
 
 
 class ErrorRecord(Struct, kw_only=True, omit_defaults=True):

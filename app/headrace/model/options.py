@@ -5,10 +5,12 @@ from typing import Annotated, Literal
 
 import msgspec
 from msgspec import Meta, Struct
+from msgspec.structs import astuple, replace
 
 from headrace.model.errors import InvalidInput, TooLarge, quote
 from headrace.model.limits import KIB, Limits
 from headrace.model.values import check_depth, check_value
+from headrace.model.webhooks import DEFAULT_TIMEOUT_MS
 
 # Scripts keep 14 digits of a number. That reaches the year 5138, and catches times sent in microseconds.
 LATEST_TIME = 10**14 - 1
@@ -21,6 +23,12 @@ PositiveMillis = Annotated[int, Meta(ge=1, le=LATEST_TIME)]
 Count = Annotated[int, Meta(ge=0, le=2**32 - 1)]
 Priority = Annotated[int, Meta(ge=0, le=65535)]
 UniqueScope = Literal["queued", "active", "exists"]
+
+Lane = Literal["pull", "webhook", "relay"]
+"""Who may claim a job. Each lane of a queue has its own ready order."""
+
+OnDuplicate = Literal["refuse", "replace"]
+"""For a job whose unique key is held: refuse its whole call, or delete the holder. Without one, it is skipped."""
 
 _RESERVED = re.compile(r"[,*?\[\]{}\\\x00]")
 _encode = msgspec.json.Encoder().encode
@@ -70,6 +78,15 @@ class JobOptions(Struct, omit_defaults=True, forbid_unknown_fields=True, gc=Fals
     unique_while: UniqueScope | None = None
 
 
+class EngineOptions(JobOptions, gc=False):
+    """With what producers do not set themselves."""
+
+    lane: Lane | None = None
+    unique_space: str | None = None
+    """Keys in different spaces never meet."""
+    checkpoint: str | None = None
+
+
 class NewJob(Struct, frozen=True, gc=False):
     """A checked job, as the two JSON texts that the scripts take."""
 
@@ -112,10 +129,12 @@ def encode_options(options: JobOptions, limits: Limits) -> bytes:
     """Apply the rules that the field types cannot express."""
     check_name("queue", options.queue, limits)
     check_name("type", options.type, limits)
-    if options.unique_key is not None:
+    if options.unique_key is None:
+        if options.unique_while is not None:
+            raise InvalidInput("unique_while: needs a unique_key")
+    # Whoever has a space of its own checks its keys, under its own names for them.
+    elif not (isinstance(options, EngineOptions) and options.unique_space):
         check_length("unique_key", options.unique_key, limits)
-    elif options.unique_while is not None:
-        raise InvalidInput("unique_while: needs a unique_key")
     if options.ready_at is not None and options.delay_ms is not None:
         raise InvalidInput("delay_ms: cannot be combined with ready_at; give one of them")
     if options.backoff is not None and options.retry_delay is not None:
@@ -126,14 +145,23 @@ def encode_options(options: JobOptions, limits: Limits) -> bytes:
         raise InvalidInput(f"{quote(error.object)} cannot be encoded as UTF-8; remove its lone surrogate") from None
 
 
-def encode_body(payload: bytes, meta: bytes | None, limits: Limits) -> bytes:
-    """Join a job's opaque parts, each given as compact JSON."""
-    check_value("payload", payload, limits)
-    if meta is None or meta == b"null":
-        return b'{"payload":%b}' % payload
+def for_webhook(options: JobOptions) -> EngineOptions:
+    timeout_ms = options.timeout_ms or DEFAULT_TIMEOUT_MS
+    return replace(EngineOptions(*astuple(options)), lane="webhook", timeout_ms=timeout_ms)
+
+
+def encode_body(payload: bytes, meta: bytes | None, limits: Limits, webhook: bytes | None = None) -> bytes:
+    """Join a job's opaque parts: two as compact JSON, and one from encode_webhook()."""
+    body = b'{"payload":%b' % check_value("payload", payload, limits)
+    if meta is not None and meta != b"null":
+        body += b',"meta":%b' % _check_meta(meta, limits)
+    return b"%b,%b}" % (body, webhook) if webhook else body + b"}"
+
+
+def _check_meta(meta: bytes, limits: Limits) -> bytes:
     if not meta.startswith(b"{"):
         raise InvalidInput(f"meta: expected an object, got {quote(meta.decode())}")
     if len(meta) > MAX_META_BYTES:
         raise TooLarge(f"meta: {len(meta):,} bytes is past the limit of {MAX_META_BYTES:,}; use the payload")
     check_depth("meta", meta, limits)
-    return b'{"payload":%b,"meta":%b}' % (payload, meta)
+    return meta

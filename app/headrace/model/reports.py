@@ -2,8 +2,18 @@
 
 from msgspec import Struct
 
-from headrace.model.errors import Conflict, HeadraceError, LeaseLost, NotFound, NotInFlight, Unprocessable, quote
+from headrace.model.errors import (
+    Conflict,
+    Duplicate,
+    HeadraceError,
+    LeaseLost,
+    NotFound,
+    NotInFlight,
+    Unprocessable,
+    quote,
+)
 from headrace.model.jobs import Progress
+from headrace.model.options import OnDuplicate
 
 
 class Report(Struct, omit_defaults=True, gc=False):
@@ -15,6 +25,7 @@ class Completion(Report):
     result: str | None = None
     enqueue: list[tuple[str, str]] | None = None
     """Follow-up jobs, each as its options and its body."""
+    on_duplicate: OnDuplicate | None = None
 
 
 class Failure(Report, kw_only=True):
@@ -57,5 +68,7 @@ _REFUSALS: dict[bytes, tuple[type[HeadraceError], str]] = {
 
 def refusal(job_id: str, code: bytes) -> HeadraceError:
     """The error that a script's refusal stands for."""
+    if code.startswith(b"duplicate:"):
+        return Duplicate(int(code.partition(b":")[2]))
     error_type, reason = _REFUSALS[code]
     return error_type(f"job {quote(job_id)} {reason}")

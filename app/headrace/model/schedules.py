@@ -54,18 +54,26 @@ def next_run(expression: str, zone: str, after_ms: int) -> int | None:
     seconds = sorted(CronSim(f"{second_field} * * * * *", _EPOCH).seconds)
     after = after_ms // 1000
     # cronsim allows for changes of the clock only in five fields, so it finds the minute and the second is added here.
-    minutes = CronSim(fields, datetime.fromtimestamp(after - after % 60 - 1, ZoneInfo(zone)))
+    minutes = _minutes(fields, datetime.fromtimestamp(after - after % 60 - 1, ZoneInfo(zone)))
     while minute := next(minutes, None):
         if years is not None and minute.year not in years:
             year = min((year for year in years if year > minute.year), default=None)
             if year is None:
                 break
-            minutes = CronSim(fields, datetime(year, 1, 1, tzinfo=minute.tzinfo) - timedelta(seconds=1))
+            minutes = _minutes(fields, datetime(year, 1, 1, tzinfo=minute.tzinfo) - timedelta(seconds=1))
             continue
         for second in seconds:
             if (run := int(minute.timestamp()) + second) > after:
                 return run * 1000
     return None
+
+
+def _minutes(fields: str, after: datetime) -> CronSim:
+    """A + before the weekday asks for both it and the day, where cron is content with either."""
+    rest, _, weekday = fields.rpartition(" ")
+    minutes = CronSim(f"{rest} {weekday.removeprefix('+')}", after)
+    minutes.day_and |= weekday.startswith("+")
+    return minutes
 
 
 def _split(expression: str) -> tuple[str, str, set[int] | None]:

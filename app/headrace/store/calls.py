@@ -22,11 +22,10 @@ _SCRIPTS = {
     "enqueue": (4 * SLICE, True),
     **dict.fromkeys(["claim", "complete", "fail", "release", "heartbeat"], (SLICE, True)),
     **dict.fromkeys(["cancel", "retry", "delete", "patch"], (SLICE, True)),
-    "announce": (SLICE, False),
+    **dict.fromkeys(["announce", "admit", "now"], (SLICE, False)),
     # A request is more work, or its reply may be megabytes.
-    **dict.fromkeys(
-        ["get", "watch", "errors", "set_aside", "names", "describe", "configure", "cron_fire"], (32, False)
-    ),
+    **dict.fromkeys(["get", "holder", "watch", "errors", "set_aside", "names", "describe", "cron_fire"], (32, False)),
+    "configure": (32, True),
     # One request is a whole slice of work.
     **dict.fromkeys(["upkeep", "promote", "reclaim", "expire", "unblock", "cron_due", "cron_get"], (1, False)),
     **dict.fromkeys(["scan", "count", "select", "workers", "throughput", "clear_tallies"], (1, False)),

@@ -1,7 +1,7 @@
 """Cron groups, and the firing of their entries."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 import msgspec
 import structlog
@@ -86,16 +86,19 @@ class Crons:
         request = {"group": group, "mode": "replace", "timezone": timezone, "paused": paused, "entries": encoded}
         await self._calls.one("cron_put", _without_none(request))
 
-    async def put(self, group: str, entry: NewEntry, *, must_be_new: bool = False) -> None:
+    async def put(self, group: str, entry: NewEntry, mode: Literal["put", "add", "update"] = "put") -> None:
+        """An entry to "add" must be new, and one to "update" must not be."""
         reply = b"stale"
         while reply == b"stale":
             now, found = await self._read(group, [])
             timezone = found.timezone if found else None
-            request = {"group": group, "mode": "add" if must_be_new else "put", "timezone": timezone}
+            request = {"group": group, "mode": mode, "timezone": timezone}
             encoded = _encode_entry(entry, timezone, now)
             reply = await self._calls.one("cron_put", _without_none({**request, "entries": [encoded]}))
         if reply == b"exists":
             raise Conflict(f"the cron group {quote(group)} has an entry {quote(entry.name)} already; PUT replaces it")
+        if reply == b"not_found":
+            raise _not_found(group, entry.name)
         if reply == b"full":
             raise InvalidInput(f"the cron group {quote(group)} is at the limit of {MAX_ENTRIES:,} entries; use another")
 

@@ -6,14 +6,20 @@ from typing import get_args
 
 import msgspec
 
-from headrace.model.jobs import Lane
-from headrace.model.queues import Minute, Queue, SettingsPatch, Tally
+from headrace.model.options import Lane
+from headrace.model.queues import NO_SETTINGS, Minute, Queue, SettingsPatch, Tally
 from headrace.store.calls import Calls
 
 _DAY_MINUTES = 24 * 60
 _QUEUES_PER_CALL = 50
 
+
+class _Described(Queue, kw_only=True):
+    meta: str | None = None
+
+
 _queues = msgspec.json.Decoder(Queue)
+_described = msgspec.json.Decoder(_Described)
 
 
 class Queues:
@@ -32,9 +38,24 @@ class Queues:
         replies = await self._calls.many("describe", [{"queue": name} for name in names])
         return [_queues.decode(reply) for reply in replies]
 
+    async def describe_lane(self, lane: Lane, names: Sequence[str]) -> list[tuple[Queue, str | None]]:
+        """With the counts of that lane alone, and each queue's meta."""
+        replies = await self._calls.many("describe", [{"queue": name, "lanes": [lane]} for name in names])
+        return [(queue, queue.meta) for queue in map(_described.decode, replies)]
+
     async def configure(self, names: Sequence[str], patch: SettingsPatch) -> None:
         changes = msgspec.to_builtins(patch)
         await self._calls.many("configure", [{"queue": name, **changes} for name in names])
+
+    async def swap_meta(self, name: str, before: str | None, after: str | None, patch: SettingsPatch) -> bool:
+        """Change a queue's meta and settings together, unless its meta is no longer `before`."""
+        request = {"queue": name, "if_meta": before or "", "meta": after, **msgspec.to_builtins(patch)}
+        return bool(await self._calls.one("configure", request) == b"ok")
+
+    async def clear(self, names: Sequence[str]) -> None:
+        """Remove their settings and meta."""
+        changes = msgspec.to_builtins(NO_SETTINGS)
+        await self._calls.many("configure", [{"queue": name, "meta": None, **changes} for name in names])
 
     async def last_day(self, name: str | None = None) -> list[Minute]:
         """One queue's minutes, or those of all together. Minutes in which nothing happened are left out."""

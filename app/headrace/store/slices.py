@@ -7,7 +7,8 @@ import msgspec
 from msgspec.structs import replace
 
 from headrace.model.filters import JobFilter
-from headrace.model.jobs import Job, Lane, Status
+from headrace.model.jobs import Job, Status
+from headrace.model.options import Lane
 from headrace.model.patches import Patch
 from headrace.store.calls import SLICE, UNREADABLE, Calls
 

@@ -11,11 +11,12 @@ import msgspec
 from msgspec import Struct
 from msgspec.structs import replace
 
-from headrace.model.errors import HeadraceError, QueueFull, Unavailable, quote
-from headrace.model.jobs import Delivery, Enqueued, ErrorRecord, Job, Lane
+from headrace.model.errors import Duplicate, HeadraceError, QueueFull, Unavailable, quote
+from headrace.model.jobs import Delivery, Enqueued, ErrorRecord, Holder, Job, WebhookDelivery
 from headrace.model.limits import Limits
-from headrace.model.options import NewJob
+from headrace.model.options import Lane, NewJob, OnDuplicate
 from headrace.model.patches import Patch
+from headrace.model.queues import Rate
 from headrace.model.reports import Completion, Failure, Heartbeat, Release, Report, refusal
 from headrace.model.values import ABSENT, cut
 from headrace.store.calls import UNREADABLE, Calls, encode
@@ -29,7 +30,9 @@ from headrace.store.workers import Workers
 Sweep = Literal["promote", "reclaim", "expire", "unblock", "cron"]
 
 _jobs = msgspec.json.Decoder(Job)
+_holders = msgspec.json.Decoder(Holder)
 _deliveries = msgspec.json.Decoder(Delivery)
+_webhook_deliveries = msgspec.json.Decoder(WebhookDelivery)
 
 
 class Claim(Struct, kw_only=True, omit_defaults=True):
@@ -44,24 +47,33 @@ class Claim(Struct, kw_only=True, omit_defaults=True):
     unfenced: bool = False
 
 
-class _Full(Struct):
-    queue: str
-    max_size: int
+class _Refusal(Struct):
+    queue: str = ""
+    max_size: int = 0
+    duplicate: int | None = None
+
+    def error(self) -> HeadraceError:
+        if self.duplicate is not None:
+            return Duplicate(self.duplicate)
+        return QueueFull(
+            f"the queue {quote(self.queue)} has no room within its max_size of {self.max_size:,}; "
+            "try again later, or raise it"
+        )
 
 
 class _EnqueueReply(Struct):
-    calls: list[list[tuple[str, int]] | _Full]
+    calls: list[list[tuple[str, int]] | _Refusal]
     heads: list[Enqueued]
 
 
 _enqueue_replies = msgspec.json.Decoder(_EnqueueReply)
 
 
-def _unpack_enqueued(replies: list[bytes]) -> list[list[Enqueued] | _Full]:
+def _unpack_enqueued(replies: list[bytes]) -> list[list[Enqueued] | _Refusal]:
     reply = _enqueue_replies.decode(replies[0])
     heads = reply.heads
     return [
-        call if isinstance(call, _Full) else [replace(heads[n], id=job_id) for job_id, n in call]
+        call if isinstance(call, _Refusal) else [replace(heads[n], id=job_id) for job_id, n in call]
         for call in reply.calls
     ]
 
@@ -118,25 +130,27 @@ class Store:
             await self._calls.one("set_aside", Report(job_id))
             raise refusal(job_id, b"not_found") from None
 
+    async def now(self) -> int:
+        """Unix milliseconds, by Redis's clock."""
+        return int(await self._calls.one("now", {}))
+
     async def ping(self) -> None:
         """Raise Unavailable unless scripts run and the stored format is one that this release knows."""
-        await self._calls.one("get", Report(""))
+        await self.now()
 
     async def health(self) -> Health:
         return Health.from_info(await self._calls.info())
 
-    async def enqueue(self, jobs: Sequence[NewJob]) -> list[Enqueued]:
+    async def enqueue(self, jobs: Sequence[NewJob], on_duplicate: OnDuplicate | None = None) -> list[Enqueued]:
         """Store all of the jobs, or none."""
         args: list[bytes] = []
         for job in jobs:
             args += (job.options, job.body)
-        call = self._calls["enqueue"].submit(b"%d" % len(jobs), jobs=len(jobs), size=sum(map(len, args)), args=args)
-        enqueued: list[Enqueued] | _Full = (await call)[0]
-        if isinstance(enqueued, _Full):
-            raise QueueFull(
-                f"the queue {quote(enqueued.queue)} has no room within its max_size of {enqueued.max_size:,}; "
-                "try again later, or raise it"
-            )
+        request = encode({"count": len(jobs), "on_duplicate": on_duplicate} if on_duplicate else len(jobs))
+        call = self._calls["enqueue"].submit(request, jobs=len(jobs), size=sum(map(len, args)), args=args)
+        enqueued: list[Enqueued] | _Refusal = (await call)[0]
+        if isinstance(enqueued, _Refusal):
+            raise enqueued.error()
         return enqueued
 
     def new_lease(self) -> str:
@@ -151,10 +165,11 @@ class Store:
         except asyncio.CancelledError:
             self.run_errand(self._return_abandoned(call, claim.lease))
             raise
+        decode = (_webhook_deliveries if claim.lane == "webhook" else _deliveries).decode
         deliveries = []
         for view, job_id in zip(views, ids, strict=True):
             try:
-                delivery = _deliveries.decode(view)
+                delivery = decode(view)
             except UNREADABLE:
                 delivery = None
             if delivery is None or delivery.payload is ABSENT:
@@ -202,6 +217,14 @@ class Store:
 
     async def get(self, job_id: str) -> Job:
         return await self._read_job(job_id, await self._calls.one("get", Report(job_id)))
+
+    async def holder(self, unique_space: str, unique_key: str) -> Holder | None:
+        reply = await self._calls.one("holder", {"unique_space": unique_space, "unique_key": unique_key})
+        return None if reply == b"not_found" else _holders.decode(reply)
+
+    async def admit(self, client: str, rate: Rate) -> int:
+        """Count a request. Returns 0, or the milliseconds until the client may make one."""
+        return int(await self._calls.one("admit", {"client": client, "rate": rate}))
 
     async def watch(self, job_id: str) -> Job | None:
         """The job if it has finished. Otherwise None, and an event will follow when it does."""

@@ -5,12 +5,13 @@ from typing import Annotated
 from msgspec import Meta, Struct
 
 from headrace.api.call import Call
-from headrace.api.job_input import Ignored, JobInput, read_job
+from headrace.api.job_input import read_job
 from headrace.api.replies import Error, Reply
 from headrace.api.routes.search import Deleted
 from headrace.api.routing import Routes
 from headrace.model.crons import CronEntry, CronGroup, NewEntry, check_entry_count
 from headrace.model.errors import InvalidInput, about, quote
+from headrace.model.job_input import Ignored, JobInput
 from headrace.model.options import check_name
 from headrace.model.schedules import check_expression, check_zone
 from headrace.model.values import ABSENT
@@ -60,7 +61,7 @@ def _read_entry(call: Call, entry: EntryInput, name: str) -> NewEntry:
     if entry.job.ready_at is not None:
         raise InvalidInput("job.ready_at: the schedule says when; remove it, or give a delay_ms")
     with about("job"):
-        job = read_job(call, entry.job, {})
+        job = read_job(call, entry.job)
     return NewEntry(
         name=name,
         expression=check_expression("expression", entry.expression),
@@ -128,7 +129,7 @@ async def delete_group(call: Call) -> Reply:
 async def add_entry(call: Call) -> Reply:
     """Add an entry whose name is new."""
     group, given = call.name("group"), await call.body(EntryInput)
-    await call.store.crons.put(group, _read_entry(call, given, given.name), must_be_new=True)
+    await call.store.crons.put(group, _read_entry(call, given, given.name), "add")
     return call.reply(await call.store.crons.entry(group, given.name), 201)
 
 

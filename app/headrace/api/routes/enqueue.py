@@ -3,12 +3,13 @@
 from msgspec import Struct
 
 from headrace.api.call import Call
-from headrace.api.job_input import JobInput, read_job, read_jobs
+from headrace.api.job_input import read_job, read_jobs
 from headrace.api.replies import Error, Reply
 from headrace.api.routing import Routes
+from headrace.model.job_input import JobInput
 from headrace.model.jobs import Enqueued
 
-route = Routes("Enqueue")
+route = Routes("Enqueue", needs="enqueue")
 
 _JOB = {"queue": "emails", "type": "send_welcome", "payload": {"user_id": 42}}
 
@@ -27,7 +28,7 @@ async def enqueue(call: Call) -> Reply:
 
     If another job holds its `unique_key`, the reply is 200 with that job.
     """
-    [job] = await call.store.enqueue([read_job(call, await call.body(JobInput), {})])
+    [job] = await call.store.enqueue([read_job(call, await call.body(JobInput))])
     return call.reply(job, 200 if job.duplicate else 201)
 
 

@@ -8,7 +8,7 @@ from msgspec.structs import asdict
 from headrace.api.call import Call
 from headrace.api.replies import Error, Reply
 from headrace.api.routing import Routes
-from headrace.model.queues import NO_SETTINGS, Counts, Minute, Queue, SettingsPatch, Tally
+from headrace.model.queues import Counts, Minute, Queue, SettingsPatch, Tally
 
 route = Routes("Queues")
 
@@ -64,7 +64,7 @@ async def configure_queue(call: Call) -> Reply:
 @route("DELETE", "/queues/{name}", replies={204: None, 400: Error})
 async def clear_queue_settings(call: Call) -> Reply:
     """Remove a queue's settings. Its jobs stay."""
-    await call.store.queues.configure([call.name("name")], NO_SETTINGS)
+    await call.store.queues.clear([call.name("name")])
     return Reply(204)
 
 

@@ -1,15 +1,16 @@
 """Routes about the server itself."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from msgspec import Struct
+from msgspec import Meta, Struct
 
 from headrace.api.call import Call
 from headrace.api.replies import Reply
 from headrace.api.routing import Routes
+from headrace.api.tokens import SCOPES, Scope
 from headrace.model.version import VERSION
 
-route = Routes("Server")
+route = Routes("Server", is_metered=False)
 
 
 class Health(Struct):
@@ -20,13 +21,18 @@ class Version(Struct):
     version: str
 
 
-@route("GET", "/health", replies={200: Health}, uses_redis=False)
+class Access(Struct):
+    scopes: list[Scope]
+    tokens: Annotated[bool, Meta(description="Whether this server asks for tokens.")]
+
+
+@route("GET", "/health", needs="nothing", replies={200: Health}, uses_redis=False)
 async def health(call: Call) -> Reply:
     """Liveness. It does not ask Redis, so an outage there restarts no pod."""
     return call.reply(Health("ok"))
 
 
-@route("GET", "/ready", replies={200: Health})
+@route("GET", "/ready", needs="nothing", replies={200: Health})
 async def ready(call: Call) -> Reply:
     """Readiness: Redis answers, and the server is not stopping."""
     call.pod.lingering.check_running()
@@ -34,7 +40,13 @@ async def ready(call: Call) -> Reply:
     return call.reply(Health("ok"))
 
 
-@route("GET", "/version", replies={200: Version}, uses_redis=False)
+@route("GET", "/version", needs="any token", replies={200: Version}, uses_redis=False)
 async def version(call: Call) -> Reply:
     """Headrace's version."""
     return call.reply(Version(VERSION))
+
+
+@route("GET", "/access", needs="any token", replies={200: Access}, uses_redis=False)
+async def access(call: Call) -> Reply:
+    """What the caller may do."""
+    return call.reply(Access([each for each in SCOPES if each in call.token.scopes], bool(call.pod.settings.tokens)))

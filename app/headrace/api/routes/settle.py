@@ -5,16 +5,18 @@ from typing import Annotated
 from msgspec import Meta, Struct
 
 from headrace.api.call import Call
-from headrace.api.job_input import JobInput, read_jobs
+from headrace.api.job_input import read_jobs
 from headrace.api.replies import Error, Reply
 from headrace.api.routing import Routes
 from headrace.model.errors import HeadraceError, InvalidInput, LeaseLost
+from headrace.model.job_input import JobInput
 from headrace.model.jobs import Job, Progress
 from headrace.model.options import Millis, check_bulk
 from headrace.model.reports import Completion, Failure, Heartbeat, Release
 from headrace.model.values import ABSENT, Value
 
-route = Routes("Settle")
+# Refusing these would only make jobs run again.
+route = Routes("Settle", needs="work", is_metered=False)
 
 Lease = Annotated[str, Meta(max_length=256, description="From the delivery. Only a stream's jobs may go without.")]
 JobId = Annotated[str, Meta(max_length=256)]
@@ -79,6 +81,8 @@ def _settled(refused: dict[str, HeadraceError]) -> Reply:
 async def succeed(call: Call) -> Reply:
     """Complete a job."""
     success = await call.body(SuccessInput, optional=True)
+    if success.enqueue:
+        call.token.require("enqueue")
     follow_ups = [
         (job.options.decode(), job.body.decode()) for job in read_jobs(call, "enqueue", success.enqueue or [])
     ]

@@ -19,7 +19,7 @@ from headrace.model.jobs import Delivery
 from headrace.model.options import PositiveMillis, check_queues
 from headrace.model.workers import Profile
 
-route = Routes("Take")
+route = Routes("Take", needs="work")
 
 
 class TakeQuery(Struct):
