@@ -1,53 +1,51 @@
-// BullMQ for Node. See ../throughput.py for what a contender does and prints.
+// BullMQ for Node. Set up for throughput: high concurrency in one worker, addBulk, and finished jobs removed at once.
 import { createRequire } from "node:module";
+import { setTimeout as sleep } from "node:timers/promises";
+import { BULK, CALLERS, CONCURRENCY, PAUSE_MS, SETTLE_MS, announce, flush, now, payload, record } from "./kit.mjs";
 
-const [url, jobsText] = process.argv.slice(2);
 // It is installed in the working directory, not beside this file.
 const { Queue, Worker } = createRequire(`${process.cwd()}/`)("bullmq");
-const connection = { host: "127.0.0.1", port: Number(new URL(url).port) };
-const CALLERS = 100, BULK = 1000, CONCURRENCY = 100;
+const connection = { host: "127.0.0.1", port: Number(new URL(process.env.BENCH_REDIS_URL).port) };
 
-const payload = (n) => ({ n, text: "x".repeat(104 - String(n).length) });
-
-async function timed(work) {
-  const startedAt = performance.now();
-  await work();
-  return (performance.now() - startedAt) / 1000;
-}
-
-async function measure(jobs) {
+async function produce(way, jobs, pacedJobs, delay) {
   const queue = new Queue("bench", { connection, defaultJobOptions: { removeOnComplete: true } });
   await queue.waitUntilReady();
-
   let next = 0;
-  const caller = async () => {
-    while (next < jobs) await queue.add("noop", payload(next++));
+  const serial = async (end) => {
+    while (next < end) await queue.add("noop", payload(next++));
   };
-  const enqueue = await timed(() => Promise.all(Array.from({ length: CALLERS }, caller)));
-
-  const bulk = await timed(async () => {
-    for (let first = jobs; first < 2 * jobs; first += BULK) {
-      await queue.addBulk(Array.from({ length: BULK }, (_, i) => ({ name: "noop", data: payload(first + i) })));
+  const callers = (end) => Promise.all(Array.from({ length: CALLERS }, () => serial(end)));
+  const bulk = async (end) => {
+    while (next < end) {
+      const length = Math.min(BULK, end - next);
+      await queue.addBulk(Array.from({ length }, () => ({ name: "noop", data: payload(next++) })));
     }
-  });
+  };
 
-  const runs = new Uint8Array(2 * jobs);
-  const worker = new Worker("bench", async (job) => void runs[job.data.n]++, {
-    connection, concurrency: CONCURRENCY, autorun: false,
-  });
-  await worker.waitUntilReady();
-  let completed = 0;
-  const drain = await timed(() => new Promise((resolve) => {
-    worker.on("completed", () => ++completed === runs.length && resolve());
-    worker.run();
-  }));
-  await worker.close();
-
-  const left = await queue.getJobCountByTypes("waiting", "active", "delayed", "failed");
+  if (way === "paced") {
+    await callers(jobs);
+    await sleep(SETTLE_MS);
+    for (let n = jobs; n < jobs + pacedJobs; n++) {
+      await sleep(PAUSE_MS);
+      record(n, delay / 1000);
+      await queue.add("noop", payload(n), { delay });
+    }
+    flush();
+  } else {
+    const send = { callers, serial, bulk }[way], warmUp = Math.floor(jobs / 10);
+    await send(warmUp);
+    const startedAt = now();
+    await send(jobs);
+    console.log((jobs - warmUp) / (now() - startedAt));
+  }
   await queue.close();
-  const rates = { enqueue: jobs / enqueue, bulk: jobs / bulk, drain: runs.length / drain };
-  return { rates, ran_once: runs.filter((count) => count === 1).length, left };
 }
 
-await measure(2 * BULK);
-console.log(JSON.stringify(await measure(Number(jobsText))));
+const [role, ...numbers] = process.argv.slice(2);
+if (role === "work") {
+  const worker = new Worker("bench", async (job) => record(job.data.n), { connection, concurrency: CONCURRENCY });
+  await worker.waitUntilReady();
+  announce();
+} else {
+  await produce(role, ...numbers.map(Number));
+}

@@ -1,16 +1,13 @@
-"""Redis's memory and CPU per job, beside bare scripts that do the least that a queue can."""
+"""Time in Redis's scripts per job, beside bare scripts that do the least that a queue can."""
 
-import argparse
 import asyncio
-import statistics
-import tempfile
 
 from headrace.model.limits import Limits
 from headrace.model.options import JobOptions, NewJob, encode_body, encode_options
 from headrace.model.reports import Completion
 from headrace.store.location import Location
 from headrace.store.store import Claim, Store
-from tests.support.redis_server import RedisServer
+from tests.bench.figures import Figure
 
 BATCH = 100
 PAYLOAD = b'{"text":"%b"}' % (b"x" * 109)
@@ -44,7 +41,6 @@ def script_micros(client):
 def reset(client):
     client.execute_command("FLUSHALL", "SYNC")
     client.config_resetstat()
-    return client.info("memory")["used_memory"]
 
 
 def measure_bare(client, count):
@@ -52,44 +48,29 @@ def measure_bare(client, count):
     reset(client)
     for _ in range(count // BATCH):
         script(args=[BARE_RECORD] * BATCH)
-    return {"bare enqueue, µs": script_micros(client) / count}
+    return script_micros(client) / count
 
 
 async def measure_headrace(server, count):
     client, store = server.client, Store(Location(server.url))
-    empty = reset(client)
+    reset(client)
     for _ in range(count // BATCH):
         await store.enqueue([JOB] * BATCH)
-    figures = {
-        "bytes per waiting job": (client.info("memory")["used_memory"] - empty) / count,
-        "enqueue, µs": script_micros(client) / count,
-    }
+    enqueue = script_micros(client) / count
     client.config_resetstat()
     for _ in range(count // BATCH):
         claim = Claim(lane="pull", queues=["default"], limit=BATCH, lease=store.new_lease(), default_lease_ms=15000)
         jobs, _ = await store.claim(claim)
         assert len(jobs) == BATCH
         assert not await store.complete([Completion(job.id, job.lease) for job in jobs])
-    figures["claim and complete, µs"] = script_micros(client) / count
     await store.close()
-    return figures
+    return enqueue, script_micros(client) / count
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--jobs", type=int, default=100_000)
-    parser.add_argument("--rounds", type=int, default=5)
-    options = parser.parse_args()
-    rounds = []
-    with tempfile.TemporaryDirectory() as directory, RedisServer(directory) as server:
-        print(server.version)
-        for _ in range(options.rounds):
-            figures = asyncio.run(measure_headrace(server, options.jobs)) | measure_bare(server.client, options.jobs)
-            rounds.append(figures | {"enqueue / bare": figures["enqueue, µs"] / figures["bare enqueue, µs"]})
-    for name in rounds[0]:
-        values = [figures[name] for figures in rounds]
-        print(f"{name:24} {statistics.median(values):8.2f}   ({min(values):.2f} to {max(values):.2f})")
-
-
-if __name__ == "__main__":
-    main()
+def storage(bench):
+    """Time in Headrace's scripts, for alike jobs in batches of 100, beside a bare script that only stores them."""
+    count = bench.scaled(50_000) // BATCH * BATCH
+    enqueue, drain = asyncio.run(measure_headrace(bench.redis, count))
+    bare = measure_bare(bench.redis.client, count)
+    for row, value in {"Enqueue": enqueue, "A bare enqueue": bare, "Claim and complete": drain}.items():
+        yield Figure("Time in scripts", row, "µs per job"), value
