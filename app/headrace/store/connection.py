@@ -48,7 +48,7 @@ class Connection:
 
     async def run(self, script: Script, receipt: bytes, args: Sequence[bytes]) -> list[Any]:
         """Run a script and return its replies. See lua/lib/script.lua for the frame."""
-        if self._replicas and _adds_jobs(script, args):
+        if self._replicas:
             replies, damaged = await self._persist(self._evaluate_and_wait, script, receipt, args, itertools.count())
         else:
             replies, damaged = await self._persist(self._evaluate, script, receipt, args)
@@ -126,6 +126,8 @@ class Connection:
     ) -> Any:
         is_sure_to_write = not next(tries) and receipt
         reply = await self._evaluate(wire, script, receipt, args)
+        if not _needs_replicas(script, reply[0]):
+            return reply
         # WAIT covers only this connection's writes, and a call that is answered from its receipt makes none.
         if not is_sure_to_write:
             await self._evaluate(wire, load_script("barrier"), b"", [b"[]"])
@@ -140,6 +142,12 @@ class Connection:
         return await wire.call((b"INFO",))
 
 
-def _adds_jobs(script: Script, args: Sequence[bytes]) -> bool:
-    # Inside a JSON string the quotes would be escaped, so this finds only a completion's own field.
-    return script.name in ("enqueue", "restore") or (script.name == "complete" and b'"enqueue":' in args[0])
+def _needs_replicas(script: Script, replies: list[Any]) -> bool:
+    """Whether the caller will now let go of a job, be it a new one or one that it was working on.
+
+    Refusals count. A replaced primary refuses the outcome of a delivery that its successor made, and the stream that
+    holds that job would then renew it for ever.
+    """
+    if script.name == "heartbeat":
+        return replies.count(b"ok") < len(replies)
+    return script.name in ("enqueue", "restore", "complete", "fail", "release")

@@ -9,7 +9,7 @@ from headrace.store.location import Location
 
 
 class Unreplicated(exceptions.RedisError):
-    """The primary has made a change, but too few replicas have confirmed it."""
+    """The primary has taken a call, but too few replicas have confirmed it."""
 
 
 _UNREACHABLE = (exceptions.ConnectionError, exceptions.TimeoutError, exceptions.InvalidResponse)
@@ -44,7 +44,7 @@ def _describe(error: exceptions.RedisError, location: Location) -> str:
     if isinstance(error, exceptions.AuthenticationError | exceptions.NoPermissionError):
         return f"Redis at {where} refused access ({detail}); check the URL's user and password"
     if isinstance(error, Unreplicated):
-        return f"Redis at {where} has the change, but {detail}; check the replicas, or lower the URL's wait_replicas"
+        return f"Redis at {where} took the call, but {detail}; check the replicas, or lower the URL's wait_replicas"
     if isinstance(error, exceptions.ReadOnlyError):
         return f"Redis at {where} is a replica; give the primary's address, or use redis+sentinel://"
     if isinstance(error, exceptions.BusyLoadingError):
