@@ -4,7 +4,7 @@ import pytest
 
 from headrace.store.location import Location
 from headrace.store.store import Store
-from tests.support.redis_server import RedisServer
+from tests.support.topologies import chosen_topology
 
 
 @pytest.fixture(scope="session")
@@ -14,8 +14,8 @@ def anyio_backend():
 
 @pytest.fixture(scope="session")
 def redis_server(tmp_path_factory):
-    """Shared by all tests that leave the server itself alone."""
-    with RedisServer(tmp_path_factory.mktemp("redis")) as server:
+    """Shared by all tests that leave the server itself alone. TEST_TOPOLOGY says what it is."""
+    with chosen_topology(tmp_path_factory.mktemp("redis")) as server:
         yield server
 
 

@@ -12,7 +12,7 @@ from headrace.model.workers import Profile
 from headrace.store.location import Location
 from tests.support.jobs import claim_one, enqueue, new_job
 from tests.support.proxy import Proxy
-from tests.support.redis_server import RedisServer
+from tests.support.topologies import chosen_topology
 from tests.support.waiting import until
 
 LEASE = 0.9
@@ -57,7 +57,7 @@ async def test_a_consumer_learns_that_its_job_was_cancelled(location, store, hea
 
 @pytest.mark.parametrize("outage", ["paused", "killed"])
 async def test_an_outage_of_three_leases_reruns_only_abandoned_jobs(tmp_path, outage):
-    with RedisServer(tmp_path, "--appendonly", "yes", "--appendfsync", "always") as redis:
+    with chosen_topology(tmp_path, "--appendonly", "yes", "--appendfsync", "always") as redis:
         async with Engine(Location(redis.url)) as engine, Engine(Location(redis.url)):
             store = engine.store
             await store.enqueue([new_job(lease_ms=int(LEASE * 1000))] * 21)
@@ -65,9 +65,11 @@ async def test_an_outage_of_three_leases_reruns_only_abandoned_jobs(tmp_path, ou
                 held = await consumer.claim(20)
                 abandoned = await claim_one(store)
 
-                redis.process.send_signal(signal.SIGSTOP) if outage == "paused" else redis.kill()
+                primary = redis.primary
+                primary.process.send_signal(signal.SIGSTOP) if outage == "paused" else primary.kill()
                 await anyio.sleep(3 * LEASE)
-                redis.process.send_signal(signal.SIGCONT) if outage == "paused" else redis.start()
+                primary.process.send_signal(signal.SIGCONT) if outage == "paused" else primary.start()
+                await anyio.to_thread.run_sync(redis.wait_until_whole)
 
                 async def is_reclaimed():
                     return (await store.get(abandoned.id)).stalls == 1

@@ -16,7 +16,7 @@ from headrace.store.location import Location
 from headrace.store.wire import REPLY_TIMEOUT
 from tests.support.jobs import complete, enqueue, ids_of, new_job, start
 from tests.support.proxy import Proxy
-from tests.support.redis_server import RedisServer
+from tests.support.topologies import chosen_topology
 from tests.support.waiting import PATIENCE, until
 
 
@@ -119,7 +119,7 @@ async def test_a_silent_subscription_is_covered_by_the_poll_and_replaced(locatio
 
 async def test_idle_consumers_send_a_few_commands_a_second_and_stay_connected(tmp_path):
     seconds = REPLY_TIMEOUT + 1
-    with RedisServer(tmp_path) as redis, capture_logs() as logs:
+    with chosen_topology(tmp_path) as redis, capture_logs() as logs:
         async with contextlib.AsyncExitStack() as stack:
             engines = [await stack.enter_async_context(Engine(Location(redis.url))) for _ in range(20)]
             consumers = [await idle(engine, limit=100) for engine in engines]

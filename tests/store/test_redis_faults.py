@@ -1,6 +1,7 @@
 """A Redis that is full, forgets its scripts, restarts or cannot be reached."""
 
 import asyncio
+import re
 
 import pytest
 
@@ -23,14 +24,14 @@ from tests.support.jobs import (
     start,
     value_of,
 )
-from tests.support.redis_server import RedisServer
+from tests.support.topologies import chosen_topology
 from tests.support.waiting import until
 
 
 @pytest.fixture
 def redis_server(tmp_path):
     """Each test gets its own, since it changes the server."""
-    with RedisServer(tmp_path, "--maxmemory-policy", "noeviction") as server:
+    with chosen_topology(tmp_path, "--maxmemory-policy", "noeviction") as server:
         yield server
 
 
@@ -109,11 +110,12 @@ async def test_flushing_the_scripts_under_load_loses_and_repeats_nothing(store, 
 async def test_a_store_carries_on_after_redis_restarts(store, redis_server, impatient):
     running, waiting = await start(store), await enqueue(store)
     redis_server.client.save()
-    redis_server.kill()
-    with pytest.raises(Unavailable, match=f"cannot reach Redis at {redis_server.url}"):
+    redis_server.primary.kill()
+    with pytest.raises(Unavailable, match=re.escape(f"cannot reach Redis at {redis_server.url}")):
         await store.ping()
 
-    redis_server.start()
+    redis_server.primary.start()
+    redis_server.wait_until_whole()
 
     await complete(store, running)
     newer = await enqueue(store)

@@ -3,7 +3,8 @@
 import contextlib
 import socket
 import threading
-from urllib.parse import urlsplit
+
+from tests.support.topologies import primary_port
 
 
 def _read_command(stream):
@@ -40,12 +41,14 @@ class Proxy:
 
     While `drop_first_replies` is true, each script call runs, but the connection closes in place of its
     first reply. `dropped` counts those replies.
+
+    Given Sentinels or a Cluster, it stands before the node that holds the data.
     """
 
     def __init__(self, redis_url, *, drop_first_replies=False):
         self.drop_first_replies = drop_first_replies
         self.dropped = 0
-        self._target = ("127.0.0.1", urlsplit(redis_url).port)
+        self.point_at(redis_url)
         self._lock = threading.Lock()
         self._links = set()
         self._unanswered = set()
@@ -86,6 +89,10 @@ class Proxy:
             for link in links:
                 link.is_black_hole = True
         return len(links)
+
+    def point_at(self, redis_url):
+        """For new connections only, as when a host name is given a new address."""
+        self._target = ("127.0.0.1", primary_port(redis_url))
 
     def cut(self):
         """Close every connection, and each new one until restore()."""

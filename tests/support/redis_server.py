@@ -1,6 +1,9 @@
 """A real Redis of the test's own, on loopback."""
 
+import contextlib
 import os
+import secrets
+import signal
 import socket
 import subprocess
 
@@ -11,11 +14,18 @@ from redis.retry import Retry
 from headrace.store.embedded import valkey_binary
 from tests.support.waiting import wait_until
 
+_given_out = set()
+
 
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """Below the range of outgoing connections, one of which could take the port while its server restarts."""
+    while True:
+        port = 10_000 + secrets.randbelow(22_000)
+        with socket.socket() as probe, contextlib.suppress(OSError):
+            probe.bind(("127.0.0.1", port))
+            if port not in _given_out:
+                _given_out.add(port)
+                return port
 
 
 class RedisServer:
@@ -51,6 +61,22 @@ class RedisServer:
     def kill(self):
         self.process.kill()
         self.process.wait()
+
+    @contextlib.contextmanager
+    def paused(self):
+        self.process.send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            self.process.send_signal(signal.SIGCONT)
+
+    @property
+    def primary(self):
+        """As on the other topologies."""
+        return self
+
+    def wait_until_whole(self):
+        wait_until(self._answers)
 
     def __enter__(self):
         return self.start()

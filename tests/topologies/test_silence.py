@@ -1,0 +1,46 @@
+"""Servers that never answer, or answer nonsense."""
+
+import asyncio
+
+import pytest
+
+from headrace.model.errors import Unavailable
+from headrace.store import finder, wire
+from tests.support.audit import audit
+from tests.support.jobs import enqueue
+from tests.support.redis_server import RedisServer
+
+
+async def test_a_frozen_redis_fails_old_and_new_connections(tmp_path, open_store, impatient, monkeypatch):
+    with RedisServer(tmp_path) as redis:
+        connected = open_store(redis.url)
+        await connected.ping()
+
+        with redis.paused(), monkeypatch.context() as patch:
+            patch.setattr(wire, "REPLY_TIMEOUT", 0.1)
+            patch.setattr(finder, "CONNECT_TIMEOUT", 0.1)
+            for store in (connected, open_store(redis.url)):
+                with pytest.raises(Unavailable, match="no answer"):
+                    await store.ping()
+
+        # Not the late reply to the ping.
+        assert [(await enqueue(connected)).id] == list(audit(redis.client, connected.location))
+
+
+async def test_a_server_that_is_not_redis_is_an_error(open_store, impatient):
+    async def answer(reader, writer):
+        await reader.read(100)
+        writer.write(b"HTTP/1.1 400 Bad Request\r\n\r\n")
+        writer.close()
+
+    async with await asyncio.start_server(answer, "127.0.0.1", 0) as server:
+        with pytest.raises(Unavailable, match="cannot reach Redis"):
+            await open_store(f"redis://127.0.0.1:{server.sockets[0].getsockname()[1]}").ping()
+
+
+async def test_a_password_that_a_server_repeats_is_not_shown(tmp_path, open_store):
+    with RedisServer(tmp_path, "--rename-command", "AUTH", "") as redis, pytest.raises(Unavailable) as caught:
+        await open_store(redis.url.replace("//", "//:hunter2@")).ping()
+
+    assert "unknown command 'AUTH'" in str(caught.value)
+    assert "hunter2" not in str(caught.getrepr(style="short", chain=True)).replace('"//:hunter2@"', "")

@@ -1,0 +1,100 @@
+import asyncio
+import shutil
+
+import pytest
+import trustme
+import uvloop
+
+from headrace.model.errors import Unavailable
+from headrace.store.location import Location
+from headrace.store.store import Store
+from tests.support.cluster import ClusterNode
+from tests.support.jobs import enqueue, start, value_of
+from tests.support.redis_server import RedisServer, free_port
+from tests.support.sentinels import Sentinel
+from tests.support.waiting import until, wait_until
+
+BINARY = shutil.which("redis-server")
+pytestmark = pytest.mark.skipif(not BINARY, reason="needs redis-server, as the embedded Valkey has no TLS")
+
+
+class Tls:
+    """Certificates for servers on 127.0.0.1, which ask their clients for one too."""
+
+    def __init__(self, directory):
+        authority = trustme.CA()
+        self.ca, self.server, self.client, self.key = (
+            directory / f"{n}.pem" for n in ("ca", "server", "client", "key")
+        )
+        authority.cert_pem.write_to_path(self.ca)
+        authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(self.server)
+        client = authority.issue_cert("client.example")
+        client.cert_chain_pems[0].write_to_path(self.client)
+        client.private_key_pem.write_to_path(self.key)
+        self.identity = f"ssl_certfile={self.client}&ssl_keyfile={self.key}"
+        self.options = f"ssl_ca_certs={self.ca}&{self.identity}"
+
+    def settings(self, port):
+        values = {"port": port, "cert-file": self.server, "key-file": self.server, "ca-cert-file": self.ca}
+        return [text for name, value in values.items() for text in (f"--tls-{name}", str(value))]
+
+
+@pytest.fixture
+def tls(tmp_path):
+    return Tls(tmp_path)
+
+
+@pytest.fixture
+def port(tmp_path, tls):
+    port = free_port()
+    with RedisServer(tmp_path, *tls.settings(port), binary=BINARY):
+        yield port
+
+
+@pytest.mark.parametrize("run", [asyncio.run, uvloop.run], ids=["asyncio", "uvloop"])
+def test_a_large_job_goes_both_ways(tls, port, run):
+    async def round_trip():
+        store = Store(Location(f"rediss://127.0.0.1:{port}?{tls.options}"))
+        try:
+            return value_of((await start(store, "x" * 900_000)).payload)
+        finally:
+            await store.close()
+
+    assert run(round_trip()) == "x" * 900_000
+
+
+async def test_the_server_is_verified_unless_the_url_says_not_to(tls, port, open_store, impatient):
+    for url, waiver in [
+        (f"rediss://127.0.0.1:{port}?{tls.identity}", "ssl_cert_reqs=none"),
+        (f"rediss://localhost:{port}?{tls.options}", "ssl_check_hostname=false"),
+    ]:
+        with pytest.raises(Unavailable, match="cannot trust Redis"):
+            await open_store(url).ping()
+        await open_store(f"{url}&{waiver}").ping()
+
+
+async def test_a_missing_client_certificate_or_scheme_is_an_error(tls, port, open_store, impatient):
+    for url in (f"rediss://127.0.0.1:{port}?ssl_ca_certs={tls.ca}", f"redis://127.0.0.1:{port}"):
+        with pytest.raises(Unavailable, match="cannot reach Redis"):
+            await open_store(url).ping()
+
+
+async def test_sentinels_and_their_primary_are_both_reached_by_tls(tmp_path, tls, port, open_store, subscribe):
+    sentinel_port = free_port()
+    settings = (*tls.settings(sentinel_port), "--tls-replication", "yes")
+    with Sentinel(tmp_path, f"sentinel monitor jobs 127.0.0.1 {port} 1\n", *settings, binary=BINARY):
+        store = open_store(f"rediss+sentinel://127.0.0.1:{sentinel_port}/jobs?{tls.options}")
+        heard = await subscribe(store)
+
+        await enqueue(store)
+
+        assert await until(lambda: heard) == ["q"]
+
+
+async def test_a_cluster_is_reached_by_tls(tmp_path, tls, open_store):
+    port = free_port()
+    with ClusterNode(tmp_path, *tls.settings(port), "--tls-cluster", "yes", binary=BINARY) as node:
+        node.ask("ADDSLOTSRANGE", 0, 16383)
+        wait_until(lambda: b"state:ok" in node.ask("INFO"))
+
+        assert (await start(open_store(f"rediss+cluster://127.0.0.1:{port}?{tls.options}"))).status == "in_flight"
