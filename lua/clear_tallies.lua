@@ -1,5 +1,5 @@
 #!lua flags=allow-oom
--- Forgets the counts of completed and failed jobs.
+-- Forgets the tallies and the totals.
 --
 -- Request  {}
 -- Reply    "ok"
@@ -12,5 +12,6 @@ return script.each(function()
   for minute = tallies.this_minute - tallies.MINUTES - 1, tallies.this_minute do
     writes.unlink(keys.tally .. minute)
   end
+  writes.unlink(keys.totals)
   return "ok"
 end)

@@ -12,6 +12,7 @@ local lifecycle = require("lifecycle")
 local meta = require("meta")
 local script = require("script")
 local timers = require("timers")
+local totals = require("totals")
 
 local function time_out(job, error_records)
   failures.fail(job, {
@@ -24,6 +25,7 @@ end
 local function stall(job, error_records)
   local limit = job.stall_limit or defaults.stall_limit
   job.stalls = (job.stalls or 0) + 1
+  totals.count("stalled", job.queue, { job.id })
   if limit < 0 or job.stalls <= limit then
     return lifecycle.make_ready(job)
   end

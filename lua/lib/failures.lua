@@ -4,6 +4,7 @@ local defaults = require("defaults")
 local keys = require("keys")
 local lifecycle = require("lifecycle")
 local tallies = require("tallies")
+local totals = require("totals")
 local writes = require("writes")
 
 local failures = {}
@@ -63,6 +64,7 @@ end
 function failures.fail(job, failure)
   job.attempts = job.attempts + 1
   failures.record(job, failure)
+  totals.ran(job, { job.id })
   if failure.kill then
     lifecycle.kill(job, "killed")
   elseif failure.retry_at then

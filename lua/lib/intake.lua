@@ -7,6 +7,7 @@ local keys = require("keys")
 local meta = require("meta")
 local places = require("places")
 local records = require("records")
+local totals = require("totals")
 local unique = require("unique")
 local writes = require("writes")
 
@@ -100,6 +101,7 @@ function intake.stage()
     if template.ids[1] then
       index.add(template.ids, template.place, template.head.status, template.score)
       index.join(template.place)
+      totals.count("enqueued", template.place.queue, template.ids)
       template.ids = {}
     end
   end

@@ -5,6 +5,7 @@ local events = require("events")
 local jobs = require("jobs")
 local keys = require("keys")
 local tallies = require("tallies")
+local totals = require("totals")
 local unique = require("unique")
 local writes = require("writes")
 
@@ -49,6 +50,7 @@ end
 function lifecycle.start(job, deadline)
   move(job, "in_flight")
   jobs.save(job, deadline)
+  totals.waited(job, jobs.ids(job))
 end
 
 function lifecycle.remove(job)
@@ -87,6 +89,7 @@ function lifecycle.complete(job, result)
   end
   job.completed_at = clock.now
   tallies.count("completed", job.queue, jobs.ids(job))
+  totals.ran(job, jobs.ids(job))
   finish(job, "completed", retention_ms or defaults.completed_ms)
 end
 

@@ -10,6 +10,7 @@ local jobs = require("jobs")
 local keys = require("keys")
 local meta = require("meta")
 local tallies = require("tallies")
+local totals = require("totals")
 local unique = require("unique")
 
 local script = {
@@ -25,6 +26,7 @@ function script.commit()
   unique.stage()
   meta.stage()
   tallies.stage()
+  totals.stage()
   index.flush()
 end
 

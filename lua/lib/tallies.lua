@@ -1,6 +1,7 @@
 -- Counts completed jobs and failed attempts by the minute, for each queue and for all.
 local clock = require("clock")
 local keys = require("keys")
+local totals = require("totals")
 local writes = require("writes")
 
 local tallies = { MINUTES = 24 * 60, this_minute = math.floor(clock.now / 60000) }
@@ -10,6 +11,7 @@ local counted = {}
 -- `kind` is "completed" or "failed". `ids` may still grow until stage().
 function tallies.count(kind, queue, ids)
   counted[#counted + 1] = { kind, queue, ids }
+  totals.count(kind, queue, ids)
 end
 
 function tallies.stage()
@@ -21,9 +23,7 @@ function tallies.stage()
     local kind, field = each[1], each[1] .. ":" .. each[2]
     sums[kind], sums[field] = (sums[kind] or 0) + #each[3], (sums[field] or 0) + #each[3]
   end
-  for field, sum in pairs(sums) do
-    writes.later("HINCRBY", key, field, sum)
-  end
+  writes.increase(key, sums)
   writes.later("EXPIRE", key, (tallies.MINUTES + 1) * 60, "NX")
   counted = {}
 end

@@ -45,6 +45,33 @@ function writes.later(...)
   others[#others + 1] = { ... }
 end
 
+function writes.read_fields(key, fields)
+  local values = {}
+  for first = 1, #fields, WIDTH do
+    for i, value in ipairs(redis.call("HMGET", key, unpack(fields, first, math.min(first + WIDTH - 1, #fields)))) do
+      values[first + i - 1] = value
+    end
+  end
+  return values
+end
+
+-- Adds to any number of a hash's fields in two commands. At most once for a key between flushes.
+function writes.increase(key, amounts)
+  local fields = {}
+  for field in pairs(amounts) do
+    fields[#fields + 1] = field
+  end
+  local command
+  for i, value in ipairs(writes.read_fields(key, fields)) do
+    if not command or #command > WIDTH then
+      command = { "HSET", key }
+      others[#others + 1] = command
+    end
+    local n = #command
+    command[n + 1], command[n + 2] = fields[i], string.format("%d", (tonumber(value) or 0) + amounts[fields[i]])
+  end
+end
+
 local function send(command, key, list)
   for first = 1, #list, WIDTH do
     local last = math.min(first + WIDTH - 1, #list)

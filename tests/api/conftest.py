@@ -3,6 +3,7 @@ import pytest
 
 from headrace.store.location import Location
 from tests.support.processes import Server, location_flags
+from tests.support.receiver import Receiver
 from tests.support.schema import SchemaCheck
 from tests.support.waiting import wait_until
 
@@ -33,7 +34,7 @@ def stored_keys(redis_server, api_location):
             name
             for name in names
             if not name.removeprefix(api_location.prefix).startswith(
-                ("meta", "receipt:", "worker", "tally:", "outcome:")
+                ("meta", "receipt:", "worker", "tally:", "totals", "outcome:")
             )
         )
 
@@ -51,3 +52,9 @@ def http(server, schema_check, redis_server, stored_keys):
     assert server.http.post("/reset").status_code == 204
     wait_until(lambda: not stored_keys())
     assert server.logged("a request failed")[failures_before:] == []
+
+
+@pytest.fixture
+def receiver():
+    with Receiver() as receiver:
+        yield receiver

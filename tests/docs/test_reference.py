@@ -4,6 +4,7 @@ import re
 
 import pytest
 
+from headrace.api.compat import COMPAT_ROUTES
 from headrace.api.routes import ROUTES
 from headrace.cli import headrace
 from headrace.model.jobs import Delivery
@@ -15,6 +16,7 @@ MANUAL = "\n".join(page.read_text() for page in PAGES)
 
 def test_every_route_job_field_and_flag_is_documented():
     names = [f"`{route.method} {route.path}" for route in ROUTES]
+    names += [f"{route.path}`" for route in COMPAT_ROUTES if "/queues/jobs/" not in route.path]
     names += [f"`{field}`" for field in Delivery.__struct_fields__]
     names += [
         f"`{flag}" for command in headrace.commands.values() for p in command.params for flag in p.opts if "--" in flag

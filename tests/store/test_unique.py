@@ -17,6 +17,7 @@ from tests.support.jobs import (
     ids_of,
     new_job,
     start,
+    value_of,
 )
 
 SCOPES = ["queued", "active", "exists"]
@@ -161,3 +162,11 @@ async def test_a_claim_frees_the_key_even_behind_an_alike_job_that_does_not_hold
 
     assert ids_of(await claim(store)) == [older.id, holder.id]
     assert not await is_taken(store)
+
+
+async def test_calls_merged_into_one_script_replace_each_others_jobs(store):
+    calls = [store.enqueue([new_job(n, unique_key="k")], "replace") for n in range(5)]
+
+    *_, [last] = await asyncio.gather(*calls)
+
+    assert [(job.id, value_of(job.payload)) for job in await claim(store)] == [(last.id, 4)]

@@ -30,8 +30,8 @@ def snapshot(client, location):
     for name, kind, value, ttl in client.eval(_SNAPSHOT, 0, location.prefix):
         name = name.decode()
         is_passing = name.startswith(("receipt:", "outcome:", "worker", "tally:", "starts:", "requests:"))
-        assert is_passing == (ttl >= 0), f"{name} has a time to live of {ttl}"
-        if is_passing:
+        assert is_passing == (ttl >= 0) or name == "totals", f"{name} has a time to live of {ttl}"
+        if is_passing or name == "totals":
             continue
         if kind in (b"hash", b"zset"):
             convert = float if kind == b"zset" else bytes

@@ -68,3 +68,13 @@ def read_until(connection, mark):
         assert chunk, f"closed after {data!r}"
         data += chunk
     return data
+
+
+def finished(http, job_id):
+    job = http.get(f"/jobs/{job_id}", params={"wait_ms": 25_000}).json()
+    assert job["status"] in ("completed", "dead"), job
+    return job
+
+
+def errors(http, job_id):
+    return http.get(f"/jobs/{job_id}/errors").json()["errors"]

@@ -21,7 +21,7 @@ HEADRACE = [os.environ["TEST_HEADRACE"]] if "TEST_HEADRACE" in os.environ else [
 
 def clean_environment(**variables):
     """Whatever the developer has set, a test never reaches their own Redis or data."""
-    inherited = {name: value for name, value in os.environ.items() if not name.startswith("HEADRACE_")}
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith(("HEADRACE_", "OTEL_"))}
     return {**inherited, "HEADRACE_DATA_DIR": f"{os.devnull}/headrace", **variables}
 
 

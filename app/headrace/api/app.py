@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import AsyncIterator, Callable
+from contextlib import AbstractAsyncContextManager
 from typing import Any
 
 import structlog
@@ -10,10 +11,12 @@ from litestar.exceptions import HTTPException
 from litestar.types import ASGIApp
 
 from headrace.api.call import Pod, header
+from headrace.api.compat import COMPAT_ROUTES
 from headrace.api.dashboard import dashboard_handlers
 from headrace.api.formats import JSON, MSGPACK
 from headrace.api.gate import Gate
 from headrace.api.lingering import Lingering
+from headrace.api.observer import Observer
 from headrace.api.pages import redirect
 from headrace.api.replies import Error
 from headrace.api.routes import ROUTES
@@ -26,31 +29,33 @@ from headrace.model.errors import quote
 log = structlog.get_logger("headrace")
 
 
-def create_app(settings: Settings, on_start: Callable[[Callable[[], None]], None]) -> ASGIApp:
-    """`on_start` is given a function that ends open streams, which must be called when the server is told to stop."""
+Beside = Callable[[Engine, Callable[[], None]], AbstractAsyncContextManager[None]]
+"""Lasts as long as the API does. Its second argument ends open streams: call that when told to stop."""
+
+
+def create_app(settings: Settings, beside: Beside) -> ASGIApp:
     engine = Engine(settings.location, settings.limits)
     pod = Pod(settings, engine, Search(engine.store), Lingering(settings.max_streams))
 
     @contextlib.asynccontextmanager
     async def lifespan(_: Litestar) -> AsyncIterator[None]:
-        async with pod.engine:
-            on_start(pod.lingering.drain)
+        async with engine, beside(engine, pod.lingering.drain):
             yield
             await pod.search.close()
 
     app = Litestar(
         [
-            *(route.bind(pod) for route in ROUTES),
+            *(route.bind(pod) for route in (*ROUTES, *COMPAT_ROUTES)),
             *schema_handlers(ROUTES),
             *dashboard_handlers(),
-            redirect("/", "/dashboard"),
+            *(redirect(path, "/dashboard") for path in ("/", "/mininq/dashboard")),
         ],
         lifespan=[lifespan],
         exception_handlers={Exception: _explain},
         openapi_config=None,
         logging_config=None,
     )
-    return Gate(app, settings.allowed_hosts)
+    return Observer(Gate(app, settings.allowed_hosts))
 
 
 def _explain(request: Request[Any, Any, Any], error: Exception) -> Response[bytes]:

@@ -16,9 +16,11 @@ from headrace.engine.engine import Engine
 from headrace.engine.search import Search
 from headrace.model.errors import InvalidInput, NotFound, TooLarge
 from headrace.model.options import check_name
+from headrace.model.traces import Context, to_context
 from headrace.model.values import Kind, Value, check_value, too_large
 
-T = TypeVar("T", bound=Struct)
+T = TypeVar("T")
+S = TypeVar("S", bound=Struct)
 
 # MessagePack takes at most this many times the bytes of the same value as JSON.
 _MSGPACK_OVERHEAD = 9
@@ -69,8 +71,8 @@ class Call:
         check_name(field, name, self.limits)
         return name
 
-    def query(self, shape: type[T]) -> T:
-        return parse_query(self.scope["query_string"], shape)
+    def query(self, shape: type[S], *, ignore_unknown: bool = False) -> S:
+        return parse_query(self.scope["query_string"], shape, ignore_unknown=ignore_unknown)
 
     async def body(self, shape: type[T], *, optional: bool = False) -> T:
         data = await self._read()
@@ -97,6 +99,10 @@ class Call:
         """A checkpoint or result from the body as checked JSON, or None if it was left out or null."""
         text = check_value(kind, self.compact(kind, value), self.limits) if value else b"null"
         return None if text == b"null" else text.decode()
+
+    def trace_context(self) -> Context | None:
+        parent = header(self.scope, b"traceparent")
+        return to_context(parent, header(self.scope, b"tracestate")) if parent else None
 
     def reply(self, value: object, status: int = 200) -> Reply:
         return encoded(status, value, self.reply_format)

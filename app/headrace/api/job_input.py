@@ -31,6 +31,11 @@ def read_job(call: Call, job: JobInput) -> NewJob:
     return _checker(call).check(job)
 
 
+def read_cron_job(call: Call, job: JobInput) -> NewJob:
+    """Its ticks are no part of this request's trace."""
+    return JobChecker(call.limits, call.compact, call.pod.settings.backoff_scale_ms).check(job)
+
+
 def read_jobs(call: Call, field: str, jobs: Sequence[JobInput]) -> list[NewJob]:
     check_bulk(field, len(jobs), call.limits)
     check = _checker(call).check
@@ -44,4 +49,4 @@ def read_jobs(call: Call, field: str, jobs: Sequence[JobInput]) -> list[NewJob]:
 
 
 def _checker(call: Call) -> JobChecker:
-    return JobChecker(call.limits, call.compact, call.pod.settings.backoff_scale_ms)
+    return JobChecker(call.limits, call.compact, call.pod.settings.backoff_scale_ms, call.trace_context())

@@ -17,7 +17,7 @@ def _names(shape: type[msgspec.Struct]) -> list[str]:
     return [field.encode_name for field in msgspec.structs.fields(shape)]
 
 
-def parse_query(query: bytes, shape: type[T]) -> T:
+def parse_query(query: bytes, shape: type[T], *, ignore_unknown: bool = False) -> T:
     try:
         pairs = parse_qsl(query.decode(), keep_blank_values=True, errors="strict")
     except UnicodeDecodeError:
@@ -25,6 +25,8 @@ def parse_query(query: bytes, shape: type[T]) -> T:
     values: dict[str, str] = {}
     for name, value in pairs:
         if name not in _names(shape):
+            if ignore_unknown:
+                continue
             raise InvalidInput(f"unknown query parameter {quote(name)}{suggest(name, _names(shape))}")
         if name in values:
             raise InvalidInput(f"{name}: is given twice; give it once, with commas between several values")

@@ -1,12 +1,12 @@
 """Replies, as the smallest ASGI apps that Litestar accepts from a handler."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import AsyncIterator, Sequence
+from typing import Any, Self
 
 from litestar.types import Receive, Scope, Send
 from msgspec import Struct
 
-from headrace.api.formats import Format, UnsupportedFormat
+from headrace.api.formats import JSON, Format, UnsupportedFormat
 from headrace.model.errors import (
     Conflict,
     Forbidden,
@@ -60,6 +60,28 @@ class Reply:
         emit: Any = send
         await emit({"type": "http.response.start", "status": self.status, "headers": self.headers})
         await emit({"type": "http.response.body", "body": self.body})
+
+
+class ArrayReply:
+    """A JSON array of any length, sent a page at a time."""
+
+    def __init__(self, first: Sequence[object], rest: AsyncIterator[Sequence[object]]) -> None:
+        self._first = first
+        self._rest = rest
+
+    @classmethod
+    async def start(cls, pages: AsyncIterator[Sequence[object]]) -> Self:
+        """Reads the first page now, while an error can still be the reply."""
+        return cls(await anext(pages, []), pages)
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        emit: Any = send
+        await emit({"type": "http.response.start", "status": 200, "headers": [(b"content-type", b"application/json")]})
+        await emit({"type": "http.response.body", "body": JSON.encode(self._first)[:-1], "more_body": True})
+        async for page in self._rest:
+            if page:
+                await emit({"type": "http.response.body", "body": b"," + JSON.encode(page)[1:-1], "more_body": True})
+        await emit({"type": "http.response.body", "body": b"]"})
 
 
 def content(status: int, body: bytes, media_type: str, headers: Headers = ()) -> Reply:

@@ -19,3 +19,4 @@ class Settings:
     tokens: tuple[Token, ...] = ()
     request_limit: Rate | None = None
     mininq_retention_days: int = 7
+    metrics_dir: str | None = None

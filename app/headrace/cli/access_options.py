@@ -1,22 +1,83 @@
 """The options of `headrace serve` that say who may call it."""
 
+import functools
+import ipaddress
 import os
 import re
+import ssl
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import rich_click as click
 
 from headrace.api.tokens import Token, parse_tokens
-from headrace.model.errors import InvalidInput, about, quote
+from headrace.cli.options import checked, option
+from headrace.model.errors import InvalidInput, StartupError, about, quote
 from headrace.model.queues import Rate
 
 _RATE = re.compile(r"([1-9][0-9]{0,8})/([1-9][0-9]{0,2})?([smh])")
 _UNIT_MS = {"s": 1000, "m": 60_000, "h": 3_600_000}
 
-FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
 
-def read_tokens(file: Path | None) -> tuple[Token, ...]:
+@dataclass(frozen=True, kw_only=True)
+class Access:
+    tokens: tuple[Token, ...] = ()
+    tls_cert: Path | None = None
+    tls_key: Path | None = None
+    tls_client_ca: Path | None = None
+    allow_anonymous: bool = False
+    request_limit: Rate | None = None
+
+    def check_address(self, address: str) -> None:
+        if not (ipaddress.ip_address(address).is_loopback or self.tokens or self.tls_client_ca or self.allow_anonymous):
+            raise StartupError(
+                f"on {address}, anybody could read and change every job; "
+                "set HEADRACE_TOKENS or --tls-client-ca, or give --allow-anonymous"
+            )
+
+    def check_tls(self) -> None:
+        if not (self.tls_cert or self.tls_key or self.tls_client_ca):
+            return
+        if not (self.tls_cert and self.tls_key):
+            raise StartupError("TLS needs both --tls-cert and --tls-key")
+        context, flags = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER), "--tls-cert and --tls-key"
+        try:
+            context.load_cert_chain(self.tls_cert, self.tls_key, password="")
+            if self.tls_client_ca:
+                flags = "--tls-client-ca"
+                context.load_verify_locations(self.tls_client_ca)
+        except OSError as error:
+            reason = getattr(error, "reason", None) or "unreadable"
+            raise StartupError(
+                f"cannot use {flags} ({reason}); give PEM files that match, with no passphrase"
+            ) from None
+
+
+def access_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Gives the command its `access`."""
+    flag = functools.partial(option, panel="Access")
+
+    @flag("--tokens-file", type=_FILE, help="Bearer tokens, as in HEADRACE_TOKENS: SCOPES:SECRET, one to a line.")
+    @flag("--tls-cert", type=_FILE, help="Serve HTTPS with this certificate.")
+    @flag("--tls-key", type=_FILE, help="Its private key.")
+    @flag("--tls-client-ca", type=_FILE, help="Require client certificates from this authority.")
+    @flag("--allow-anonymous", is_flag=True, help="Listen beyond loopback with neither tokens nor client certificates.")
+    @flag("--request-limit", metavar="N/TIME", callback=checked(_read_rate), help="For each client, such as 600/m.")
+    @functools.wraps(command)
+    def with_access(tokens_file: Path | None, **values: Any) -> Any:
+        given = {name: values.pop(name) for name in Access.__annotations__ if name != "tokens"}
+        access = Access(tokens=_read_tokens(tokens_file), **given)
+        access.check_tls()
+        return command(access=access, **values)
+
+    return with_access
+
+
+def _read_tokens(file: Path | None) -> tuple[Token, ...]:
     """They have no flag, which `ps` would show. An empty source is an error, lest an empty Secret open the server."""
     text = os.environ.get("HEADRACE_TOKENS")
     if file is None:
@@ -29,7 +90,7 @@ def read_tokens(file: Path | None) -> tuple[Token, ...]:
         return parse_tokens(data.decode("utf-16" if b"\0" in data else "utf-8-sig", errors="replace"))
 
 
-def read_rate(text: str | None) -> Rate | None:
+def _read_rate(text: str | None) -> Rate | None:
     if text is None:
         return None
     if not (match := _RATE.fullmatch(text.strip())):

@@ -3,34 +3,46 @@
 import asyncio
 import contextlib
 import ipaddress
+import os
+import tempfile
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import rich_click as click
-import structlog
 
 from headrace.api.settings import Settings
-from headrace.cli.access_options import FILE, read_rate, read_tokens
+from headrace.cli.access_options import Access, access_options
 from headrace.cli.logs import configure_logs
-from headrace.cli.options import checked, limit_options, location_flags, log_level_option, option
+from headrace.cli.options import limit_options, location_flags, log_level_option, option
+from headrace.cli.ports import PORT, check_free, ops_options, resolve
+from headrace.cli.redis_check import check_redis
+from headrace.cli.webhook_options import webhook_options
+from headrace.model.errors import StartupError
 from headrace.model.limits import Limits
-from headrace.model.queues import Rate
 from headrace.store.embedded import EmbeddedServer, embedded_location
 from headrace.store.location import Location
-from headrace.store.store import Store
-
-log = structlog.get_logger("headrace")
+from headrace.webhooks.settings import WebhookSettings
 
 
 @click.command()
 @click.option_panel("Options")
+@click.option_panel("Access")
+@click.option_panel("Webhooks")
 @click.option_panel("Limits")
 @option("--host", default="127.0.0.1", help="The address to listen on.")
-@option("--port", type=click.IntRange(1, 65535), metavar="N", default=7890, help="For HTTP/1.1 and h2c.")
+@option("--port", type=PORT, metavar="N", default=7890, help="For HTTP/1.1 and h2c.")
 @option("--processes", type=click.IntRange(1, 1024), metavar="N", default=1, help="API processes.")
 @location_flags
-@option("--tokens-file", type=FILE, help="Bearer tokens, as in HEADRACE_TOKENS: SCOPES:SECRET, one to a line.")
-@option("--request-limit", metavar="N/TIME", callback=checked(read_rate), help="For each client, such as 600/m.")
-@option("--allowed-host", multiple=True, metavar="NAME", help="A host name that clients may use. Repeatable.")
+@ops_options
+@access_options
+@option(
+    "--allowed-host",
+    multiple=True,
+    metavar="NAME",
+    help="A host name that clients may use. Repeatable.",
+    panel="Access",
+)
 @option(
     "--backoff-scale-ms",
     type=click.IntRange(0, 2**32 - 1),
@@ -38,7 +50,16 @@ log = structlog.get_logger("headrace")
     default=1,
     help="The scale_ms of a backoff that gives none. 1000 matches Zizq 0.6.1.",
 )
+@option(
+    "--mininq-retention-days",
+    type=click.IntRange(1, 36_500),
+    metavar="N",
+    default=Settings.mininq_retention_days,
+    help="How long finished jobs that came through /mininq are kept.",
+)
 @log_level_option
+@option("--webhooks/--no-webhooks", default=True, help="Deliver webhook jobs.", panel="Webhooks")
+@webhook_options
 @option(
     "--max-streams",
     type=click.IntRange(1, 1_000_000),
@@ -55,42 +76,61 @@ def serve(
     redis_url: str | None,
     namespace: str,
     data_dir: Path,
-    tokens_file: Path | None,
-    request_limit: Rate | None,
+    ops_address: tuple[str, int] | None,
+    access: Access,
     allowed_host: tuple[str, ...],
     backoff_scale_ms: int,
+    mininq_retention_days: int,
     log_level: str,
+    webhooks: bool,
+    webhook_settings: WebhookSettings,
     max_streams: int,
     limits: Limits,
 ) -> None:
     """Run the HTTP API, on your Redis or on a private embedded one."""
     # Not at the top: other commands start faster without the HTTP server.
-    from headrace.cli.http_server import reserve, run_http_server  # noqa: PLC0415
+    from headrace.cli.http_server import ApiPlan, run_http_server  # noqa: PLC0415
 
     configure_logs(log_level)
-    address = reserve(host, port)
+    access.check_address(address := resolve(host))
+    check_free(address, port)
+    if ops_address and ops_address[1] == port:
+        raise click.UsageError(f"--ops-port and --port are both {port}; give one of them another")
     location = embedded_location(data_dir, namespace) if redis_url is None else Location(redis_url, namespace)
     is_local = ipaddress.ip_address(address).is_loopback
     names = tuple(name.strip().lower() for value in allowed_host for name in value.split(","))
-    settings = Settings(
-        location,
-        limits,
-        allowed_hosts=(*names, host.lower()) if names or is_local else None,
-        max_streams=max_streams,
-        backoff_scale_ms=backoff_scale_ms,
-        tokens=read_tokens(tokens_file),
-        request_limit=request_limit,
-    )
-    with EmbeddedServer(data_dir) if location.is_embedded else contextlib.nullcontext():
-        asyncio.run(_check_redis(location))
-        if not is_local:
-            log.warning("anybody who can reach this address can read and change every job", host=host)
-        run_http_server(settings, address, port, processes, log_level)
+    if is_local:
+        # Whoever can call this server can reach loopback already.
+        webhook_settings = replace(webhook_settings, allowed=webhook_settings.allowed.with_loopback())
+    with EmbeddedServer(data_dir) if location.is_embedded else contextlib.nullcontext(), _metrics_dir() as metrics_dir:
+        asyncio.run(check_redis(location))
+        settings = Settings(
+            location,
+            limits,
+            allowed_hosts=(*names, host.lower()) if names or is_local else None,
+            max_streams=max_streams,
+            backoff_scale_ms=backoff_scale_ms,
+            tokens=access.tokens,
+            request_limit=access.request_limit,
+            mininq_retention_days=mininq_retention_days,
+            metrics_dir=metrics_dir,
+        )
+        plan = ApiPlan(
+            settings=settings,
+            webhooks=webhook_settings if webhooks else None,
+            ops_address=ops_address,
+            log_level=log_level,
+        )
+        run_http_server(plan, access, address, port, processes)
 
 
-async def _check_redis(location: Location) -> None:
-    store = Store(location)
+@contextlib.contextmanager
+def _metrics_dir() -> Iterator[str]:
+    """Where prometheus-client has each API process keep its counts, so that any can report them all."""
     try:
-        await store.ping()
-    finally:
-        await store.close()
+        directory = tempfile.TemporaryDirectory(prefix="headrace-metrics-")
+    except OSError:
+        raise StartupError("cannot create a temporary folder; make /tmp writable, or set TMPDIR") from None
+    with directory as path:
+        os.environ["PROMETHEUS_MULTIPROC_DIR"] = path
+        yield path

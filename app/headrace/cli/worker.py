@@ -2,6 +2,7 @@
 
 import functools
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import rich_click as click
@@ -9,11 +10,14 @@ from click.core import ParameterSource
 
 from headrace.cli.logs import configure_logs
 from headrace.cli.options import checked, limit_options, location_flags, log_level_option, option
+from headrace.cli.ports import ops_options
 from headrace.cli.supervisor import Supervisor
+from headrace.cli.webhook_options import webhook_options
 from headrace.cli.worker_process import Plan, work
 from headrace.model.errors import InvalidInput
 from headrace.model.limits import Limits
 from headrace.model.options import check_queues
+from headrace.webhooks.settings import WebhookSettings
 
 _RELOAD_GRACE_SECONDS = 1.0
 
@@ -34,8 +38,9 @@ def _check_grace(seconds: float) -> float:
 
 @click.command()
 @click.option_panel("Options")
+@click.option_panel("Webhooks")
 @click.option_panel("Limits")
-@click.argument("target", metavar="MODULE:APP", envvar="HEADRACE_APP")
+@click.argument("target", metavar="[MODULE:APP]", envvar="HEADRACE_APP", required=False)
 @option("--queues", metavar="A,B", callback=checked(_read_queues), help="Default: the queues of the app's tasks.")
 @option("--concurrency", type=click.IntRange(1, 100_000), metavar="N", default=10, help="Jobs at once, per process.")
 @option("--processes", type=click.IntRange(1, 1024), metavar="N", help="Run this many, and replace any that dies.")
@@ -50,12 +55,15 @@ def _check_grace(seconds: float) -> float:
 @option("--burst", is_flag=True, help="Exit when no job is ready.")
 @option("--reload", is_flag=True, help="Restart when a Python file in this folder changes.")
 @location_flags
+@ops_options
 @log_level_option
+@option("--webhooks", is_flag=True, help="Deliver webhook jobs, with or without an app.", panel="Webhooks")
+@webhook_options
 @limit_options("max_body_bytes", "max_prefetch", "max_filter_ms", "max_filter_bytes")
 @click.pass_context
 def worker(
     context: click.Context,
-    target: str,
+    target: str | None,
     queues: list[str] | None,
     concurrency: int,
     processes: int | None,
@@ -65,15 +73,23 @@ def worker(
     redis_url: str | None,
     namespace: str,
     data_dir: Path,
+    ops_address: tuple[str, int] | None,
     log_level: str,
+    webhooks: bool,
+    webhook_settings: WebhookSettings,
     limits: Limits,
 ) -> None:
     """Run an app's tasks, as in: headrace worker tasks:app"""
+    if target is None and not webhooks:
+        raise click.UsageError("name an app, as in `headrace worker tasks:app`, or give --webhooks")
     if burst and reload:
         raise click.UsageError("--burst exits and --reload stays; give one of them")
     source = context.get_parameter_source
+    if target is None and source("concurrency") is not ParameterSource.DEFAULT:
+        webhook_settings = replace(webhook_settings, concurrency=concurrency)
     plan = Plan(
         target=target,
+        webhooks=webhook_settings if webhooks else None,
         # What the app itself was given comes before the environment, but after a flag.
         redis_url=redis_url if source("redis_url") is ParameterSource.COMMANDLINE else None,
         namespace=namespace if source("namespace") is ParameterSource.COMMANDLINE else None,
@@ -83,6 +99,7 @@ def worker(
         concurrency=concurrency,
         grace=_RELOAD_GRACE_SECONDS if reload and source("grace") is ParameterSource.DEFAULT else grace,
         burst=burst,
+        ops_address=ops_address,
         log_level=log_level,
     )
     configure_logs(log_level)

@@ -31,7 +31,7 @@ class Worker:
         self._engine = engine
         self._terms = terms
         self._execute = execute
-        self._concurrency = profile.concurrency
+        self.concurrency = profile.concurrency
         self._consumer = Consumer(engine, terms, profile, self._on_lost)
         self._outbox = Outbox(engine.store, self._on_sent)
         self._changed = Bell()
@@ -102,7 +102,7 @@ class Worker:
 
     def _free_slots(self) -> int:
         # A slot is free before its outcome is sent, but unsent outcomes must not pile up.
-        return min(self._concurrency - len(self._attempts), 2 * self._concurrency - len(self._consumer.held))
+        return min(self.concurrency - len(self._attempts), 2 * self.concurrency - len(self._consumer.held))
 
     async def _wait_for_slot(self) -> None:
         while self._free_slots() <= 0:

@@ -9,6 +9,7 @@ from msgspec.structs import astuple, replace
 from headrace.model.errors import InvalidInput
 from headrace.model.limits import Limits
 from headrace.model.options import Backoff, JobOptions, NewJob, encode_body, encode_options, for_webhook
+from headrace.model.traces import Context, add_context
 from headrace.model.values import ABSENT, Value
 from headrace.model.webhooks import Webhook, encode_webhook
 
@@ -56,11 +57,18 @@ def scale_backoff(backoff: Backoff, scale_ms: int) -> Backoff:
 class JobChecker:
     """Checks the jobs of one call. They mostly share their options, which are then encoded once."""
 
-    def __init__(self, limits: Limits, compact: Callable[[str, Raw], bytes], backoff_scale_ms: int = 1) -> None:
+    def __init__(
+        self,
+        limits: Limits,
+        compact: Callable[[str, Raw], bytes],
+        backoff_scale_ms: int = 1,
+        trace_context: Context | None = None,
+    ) -> None:
         """`compact(field, value)` gives a value of the input as compact JSON."""
         self._limits = limits
         self._compact = compact
         self._backoff_scale_ms = backoff_scale_ms
+        self._trace_context = trace_context
         self._known: dict[tuple[Any, ...], bytes] = {}
 
     def check(self, job: JobInput) -> NewJob:
@@ -72,7 +80,7 @@ class JobChecker:
         options = self._known.get(key := (values, job.webhook is None))
         if options is None:
             options = self._known[key] = self._encode_options(JobOptions(*values), job.webhook)
-        meta = self._compact("meta", job.meta) if job.meta else None
+        meta = add_context(self._compact("meta", job.meta) if job.meta else None, self._trace_context)
         webhook = encode_webhook(job.webhook) if job.webhook else None
         return NewJob(options, encode_body(self._compact("payload", job.payload), meta, self._limits, webhook))
 

@@ -14,7 +14,8 @@ from headrace.model.webhooks import DEFAULT_TIMEOUT_MS
 
 # Scripts keep 14 digits of a number. That reaches the year 5138, and catches times sent in microseconds.
 LATEST_TIME = 10**14 - 1
-DEFAULT_PRIORITY = 32768
+# As in lua/lib/defaults.lua, which applies them.
+DEFAULT_PRIORITY, DEFAULT_RETRY_LIMIT = 32768, 25
 MAX_META_BYTES = 16 * KIB
 MAX_NAMED_QUEUES = 1000
 
@@ -92,6 +93,9 @@ class NewJob(Struct, frozen=True, gc=False):
 
     options: bytes
     body: bytes
+
+    def as_text(self) -> tuple[str, str]:
+        return self.options.decode(), self.body.decode()
 
 
 def check_length(field: str, text: str, limits: Limits) -> None:

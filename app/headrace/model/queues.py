@@ -5,14 +5,14 @@ from typing import Annotated
 from msgspec import UNSET, Meta, Struct, UnsetType
 
 Size = Annotated[int, Meta(ge=1, le=2**32 - 1)]
-_YEAR_MS = 366 * 24 * 3600 * 1000
+LONGEST_PER_MS = 366 * 24 * 3600 * 1000
 
 
 class Rate(Struct, frozen=True, forbid_unknown_fields=True):
     """No stretch of per_ms holds more than `limit` starts."""
 
     limit: Size
-    per_ms: Annotated[int, Meta(ge=1, le=_YEAR_MS)]
+    per_ms: Annotated[int, Meta(ge=1, le=LONGEST_PER_MS)]
 
 
 class SettingsPatch(Struct, forbid_unknown_fields=True):
@@ -35,6 +35,10 @@ class Counts(Struct, frozen=True):
     in_flight: int
     completed: int
     dead: int
+
+    @property
+    def waiting(self) -> int:
+        return self.scheduled + self.ready
 
 
 class Queue(Struct, kw_only=True):

@@ -6,9 +6,11 @@ from msgspec import Meta, Struct
 
 SHOWN_JOBS = 100
 
+Kind = Literal["python", "webhook", "stream"]
+
 
 class Profile(Struct, frozen=True, kw_only=True, omit_defaults=True):
-    kind: Literal["python", "webhook", "stream"]
+    kind: Kind
     name: Annotated[str, Meta(description="A Python worker's app, or a stream's Worker-Id.")] | None = None
     concurrency: Annotated[int, Meta(description="Its slots; for a stream, its prefetch.")]
 

@@ -28,7 +28,7 @@ _SCRIPTS = {
     "configure": (32, True),
     # One request is a whole slice of work.
     **dict.fromkeys(["upkeep", "promote", "reclaim", "expire", "unblock", "cron_due", "cron_get"], (1, False)),
-    **dict.fromkeys(["scan", "count", "select", "workers", "throughput", "clear_tallies"], (1, False)),
+    **dict.fromkeys(["scan", "count", "select", "workers", "throughput", "totals", "clear_tallies"], (1, False)),
     **dict.fromkeys(["dump", "restore"], (1, False)),
     **dict.fromkeys(["edit", "cron_put", "cron_pause", "cron_delete"], (1, True)),
 }

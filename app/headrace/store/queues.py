@@ -74,5 +74,15 @@ class Queues:
             tallies += map(Tally, sums[::2], sums[1::2])
         return tallies
 
+    async def totals(self) -> tuple[list[int], dict[str, dict[str, int]]]:
+        """The histograms' bounds, and each labelled queue's series. See lua/lib/totals.lua."""
+        bounds, fields = await self._calls.one("totals", {})
+        by_queue: dict[str, dict[str, int]] = {}
+        for field, value in zip(fields[::2], fields[1::2], strict=True):
+            series, _, queue = field.decode().partition(":")
+            if queue:
+                by_queue.setdefault(queue, {})[series] = int(value)
+        return bounds, by_queue
+
     async def clear_tallies(self) -> None:
         await self._calls.one("clear_tallies", {})

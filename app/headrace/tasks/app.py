@@ -14,7 +14,7 @@ from headrace.tasks.client import Client
 from headrace.tasks.handle import JobHandle
 from headrace.tasks.options import Options, merge
 from headrace.tasks.portal import run_sync
-from headrace.tasks.prepared import PreparedJob, Template, enqueue_bulk, enqueue_one, gather_bulk
+from headrace.tasks.prepared import PreparedJob, Template, WebhookOption, enqueue_bulk, enqueue_one, gather_bulk
 from headrace.tasks.queues import QueueHandle, QueueInfo, describe_all
 from headrace.tasks.running import Middleware
 from headrace.tasks.schedules import DEFAULT_NAME, Schedule
@@ -127,21 +127,27 @@ class App:
 
         return register
 
-    def prepare(self, type: str, payload: object = None, **options: Unpack[Options]) -> PreparedJob[Any]:
-        """Make a job for `enqueue_many` by its type's name, for a consumer in any language."""
-        template = Template(type, merge({}, options), self._client.limits)
+    def prepare(
+        self, type: str, payload: object = None, *, webhook: WebhookOption = None, **options: Unpack[Options]
+    ) -> PreparedJob[Any]:
+        """Make a job for `enqueue_many` by its type's name: for a consumer in any language, or for a `webhook`."""
+        template = Template(type, merge({}, options), self._client.limits, webhook)
         return PreparedJob(template.fill(values.encode("payload", payload)), values.plain)
 
-    async def enqueue(self, type: str, payload: object = None, **options: Unpack[Options]) -> JobHandle[Any]:
-        """Enqueue a job by its type's name, for a consumer in any language."""
-        return await enqueue_one(self._client, self.prepare(type, payload, **options))
+    async def enqueue(
+        self, type: str, payload: object = None, *, webhook: WebhookOption = None, **options: Unpack[Options]
+    ) -> JobHandle[Any]:
+        """Enqueue a job by its type's name: for a consumer in any language, or for a `webhook`."""
+        return await enqueue_one(self._client, self.prepare(type, payload, webhook=webhook, **options))
 
     async def enqueue_many(self, jobs: Iterable[PreparedJob[R]]) -> list[JobHandle[R]]:
         """Enqueue all of the jobs in one step, or none."""
         return await enqueue_bulk(self._client, gather_bulk(jobs, self._client.limits))
 
-    def enqueue_sync(self, type: str, payload: object = None, **options: Unpack[Options]) -> JobHandle[Any]:
-        return run_sync(enqueue_one(self._client, self.prepare(type, payload, **options)))
+    def enqueue_sync(
+        self, type: str, payload: object = None, *, webhook: WebhookOption = None, **options: Unpack[Options]
+    ) -> JobHandle[Any]:
+        return run_sync(enqueue_one(self._client, self.prepare(type, payload, webhook=webhook, **options)))
 
     def enqueue_many_sync(self, jobs: Iterable[PreparedJob[R]]) -> list[JobHandle[R]]:
         # The iterable runs on the caller's thread, where its database connection is.

@@ -36,4 +36,4 @@ async def _serve(app: App, end: socket.socket) -> None:
         with contextlib.suppress(*CLOSED):
             await channel.send(None)
             while True:
-                await channel.send(await asyncio.create_task(runner.execute(await channel.receive_delivery())))
+                await channel.send(await asyncio.ensure_future(runner.execute(await channel.receive_delivery())))

@@ -1,20 +1,26 @@
 """Jobs that have been checked and encoded, and are ready to enqueue."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from itertools import islice
 from typing import Any, Generic, TypeVar
 
-from headrace.model.errors import InvalidInput, TooLarge, quote
+from headrace.engine.tracing import current_context
+from headrace.model.errors import InvalidInput, TooLarge, about, quote
 from headrace.model.limits import Limits
-from headrace.model.options import NewJob, encode_body, encode_options
+from headrace.model.options import NewJob, encode_body, encode_options, for_webhook
+from headrace.model.traces import add_context
 from headrace.model.values import Value
+from headrace.model.webhooks import Webhook, encode_webhook
 from headrace.tasks import values
 from headrace.tasks.client import Client
 from headrace.tasks.handle import JobHandle
-from headrace.tasks.options import Options, to_job_options
+from headrace.tasks.options import Options, convert, to_job_options
 
 R = TypeVar("R")
 R_co = TypeVar("R_co", covariant=True)
+
+WebhookOption = str | Mapping[str, Any] | None
+"""A URL, or the fields of a job's `webhook`."""
 
 
 class PreparedJob(Generic[R_co]):
@@ -30,13 +36,21 @@ class PreparedJob(Generic[R_co]):
 class Template:
     """All of a job but its payload, encoded once for any number of jobs."""
 
-    def __init__(self, job_type: str, options: Options, limits: Limits) -> None:
-        self._options = encode_options(to_job_options(job_type, options), limits)
+    def __init__(self, job_type: str, options: Options, limits: Limits, webhook: WebhookOption = None) -> None:
+        checked = to_job_options(job_type, options)
+        self._options = encode_options(checked if webhook is None else for_webhook(checked), limits)
+        self._webhook = None if webhook is None else encode_webhook(_to_webhook(webhook))
         self._meta = None if options.get("meta") is None else values.encode("meta", options["meta"])
         self._limits = limits
 
     def fill(self, payload: bytes) -> NewJob:
-        return NewJob(self._options, encode_body(payload, self._meta, self._limits))
+        meta = add_context(self._meta, current_context())
+        return NewJob(self._options, encode_body(payload, meta, self._limits, self._webhook))
+
+
+def _to_webhook(webhook: WebhookOption) -> Webhook:
+    with about("webhook"):
+        return convert(dict(webhook) if isinstance(webhook, Mapping) else {"url": webhook}, Webhook)
 
 
 async def enqueue_one(client: Client, prepared: PreparedJob[R]) -> JobHandle[R]:

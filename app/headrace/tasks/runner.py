@@ -13,6 +13,7 @@ from typing import Any
 import structlog
 from structlog.contextvars import bind_contextvars
 
+from headrace.engine.tracing import traced
 from headrace.model.errors import InvalidInput, quote
 from headrace.model.jobs import Delivery
 from headrace.model.reports import Completion, Failure, Outcome, Release
@@ -37,8 +38,11 @@ class Runner:
         self._state = state
         self._threads = threads
 
-    async def execute(self, delivery: Delivery) -> Outcome:
-        """Call this in a task of its own: it sets context variables."""
+    def execute(self, delivery: Delivery) -> Awaitable[Outcome]:
+        """Await this in a task of its own: it sets context variables."""
+        return traced(self._execute, delivery)
+
+    async def _execute(self, delivery: Delivery) -> Outcome:
         job = RunningJob(self._app._client, delivery, self._state)
         running_job.set(job)
         bind_contextvars(job_id=delivery.id, job_type=delivery.type, attempt=delivery.attempts + 1)

@@ -5,7 +5,7 @@ from typing import Annotated
 from msgspec import Meta, Struct
 
 from headrace.api.call import Call
-from headrace.api.job_input import read_job
+from headrace.api.job_input import read_cron_job
 from headrace.api.replies import Error, Reply
 from headrace.api.routes.search import Deleted
 from headrace.api.routing import Routes
@@ -61,7 +61,7 @@ def _read_entry(call: Call, entry: EntryInput, name: str) -> NewEntry:
     if entry.job.ready_at is not None:
         raise InvalidInput("job.ready_at: the schedule says when; remove it, or give a delay_ms")
     with about("job"):
-        job = read_job(call, entry.job)
+        job = read_cron_job(call, entry.job)
     return NewEntry(
         name=name,
         expression=check_expression("expression", entry.expression),

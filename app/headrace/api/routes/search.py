@@ -55,7 +55,7 @@ class Cancelled(Struct):
     cancelled: int
 
 
-async def _while_wanted(call: Call, work: Coroutine[Any, Any, T]) -> T:
+async def while_wanted(call: Call, work: Coroutine[Any, Any, T]) -> T:
     """A walk through many jobs stops if its client leaves, or the server stops."""
     try:
         with call.pod.lingering.visit(call.receive) as visit, visit.scope:
@@ -71,7 +71,7 @@ async def list_jobs(call: Call) -> Reply:
     query = call.query(ListQuery)
     start = None if query.start is None else check_id("from", query.start)
     finding = call.pod.search.page(query.to_filter(), limit=query.limit, after=start, descending=query.order == "desc")
-    jobs, has_more = await _while_wanted(call, finding)
+    jobs, has_more = await while_wanted(call, finding)
     pages = link_pages(
         "/jobs",
         start=start,
@@ -90,7 +90,7 @@ async def count_jobs(call: Call) -> Reply:
 
     By queue and status alone, it takes no longer however many there are.
     """
-    return call.reply(Counted(await _while_wanted(call, call.pod.search.count(call.query(FilterQuery).to_filter()))))
+    return call.reply(Counted(await while_wanted(call, call.pod.search.count(call.query(FilterQuery).to_filter()))))
 
 
 @route(
@@ -99,7 +99,7 @@ async def count_jobs(call: Call) -> Reply:
 async def patch_jobs(call: Call) -> Reply:
     """Change every matching job that has not finished."""
     wanted, patch = call.query(FilterQuery).to_strict_filter(), await read_patch(call)
-    return call.reply(Patched(await _while_wanted(call, call.pod.search.patch(wanted, patch))))
+    return call.reply(Patched(await while_wanted(call, call.pod.search.patch(wanted, patch))))
 
 
 @route("DELETE", "/jobs", query=FilterQuery, replies={200: Deleted})
@@ -107,7 +107,7 @@ async def delete_jobs(call: Call) -> Reply:
     """Delete every matching job. With no filter, that is all of them."""
     wanted = call.query(FilterQuery).to_strict_filter()
     await call.refuse_body()
-    return call.reply(Deleted(await _while_wanted(call, call.pod.search.delete(wanted))))
+    return call.reply(Deleted(await while_wanted(call, call.pod.search.delete(wanted))))
 
 
 @route("POST", "/jobs/retry", query=FilterQuery, replies={200: Retried})
@@ -118,7 +118,7 @@ async def retry_jobs(call: Call) -> Reply:
     """
     wanted = call.query(FilterQuery).to_strict_filter()
     await call.refuse_body()
-    return call.reply(Retried(await _while_wanted(call, call.pod.search.retry(wanted))))
+    return call.reply(Retried(await while_wanted(call, call.pod.search.retry(wanted))))
 
 
 @route("POST", "/jobs/cancel", query=FilterQuery, replies={200: Cancelled})
@@ -126,12 +126,12 @@ async def cancel_jobs(call: Call) -> Reply:
     """Make every matching job that has not finished dead, as `cancelled`."""
     wanted = call.query(FilterQuery).to_strict_filter()
     await call.refuse_body()
-    return call.reply(Cancelled(await _while_wanted(call, call.pod.search.cancel(wanted))))
+    return call.reply(Cancelled(await while_wanted(call, call.pod.search.cancel(wanted))))
 
 
 @route("POST", "/reset", query=NoQuery, replies={204: None})
 async def reset(call: Call) -> Reply:
     """Erase this namespace's jobs, schedules, queue settings and tallies."""
     call.query(NoQuery)
-    await _while_wanted(call, call.pod.search.reset())
+    await while_wanted(call, call.pod.search.reset())
     return Reply(204)

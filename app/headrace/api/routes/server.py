@@ -5,9 +5,10 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct
 
 from headrace.api.call import Call
-from headrace.api.replies import Reply
+from headrace.api.replies import Reply, content
 from headrace.api.routing import Routes
 from headrace.api.tokens import SCOPES, Scope
+from headrace.engine import metrics
 from headrace.model.version import VERSION
 
 route = Routes("Server", is_metered=False)
@@ -38,6 +39,12 @@ async def ready(call: Call) -> Reply:
     call.pod.lingering.check_running()
     await call.store.ping()
     return call.reply(Health("ok"))
+
+
+@route("GET", "/metrics", replies={200: str}, media_types=("text/plain",), uses_redis=False)
+async def get_metrics(call: Call) -> Reply:
+    """Metrics for Prometheus."""
+    return content(200, await metrics.scrape(call.store, call.pod.settings.metrics_dir), metrics.MEDIA_TYPE)
 
 
 @route("GET", "/version", needs="any token", replies={200: Version}, uses_redis=False)

@@ -83,9 +83,7 @@ async def succeed(call: Call) -> Reply:
     success = await call.body(SuccessInput, optional=True)
     if success.enqueue:
         call.token.require("enqueue")
-    follow_ups = [
-        (job.options.decode(), job.body.decode()) for job in read_jobs(call, "enqueue", success.enqueue or [])
-    ]
+    follow_ups = [job.as_text() for job in read_jobs(call, "enqueue", success.enqueue or [])]
     completion = Completion(call.segment("id"), success.lease, call.value("result", success.result), follow_ups or None)
     return _settled(await call.store.complete([completion]))
 

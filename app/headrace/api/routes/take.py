@@ -71,7 +71,7 @@ async def claim(call: Call) -> Reply:
     terms = Terms(queues=queues, lease_ms=wanted.lease_ms, default_lease_ms=CLAIMED_LEASE_MS)
     with Claimer(call.store, call.pod.engine.wakeups, terms) as claimer:
         jobs = await (_poll(call, claimer, limit, wanted.wait_ms) if wanted.wait_ms else claimer.claim(limit))
-        await _top_up(call, claimer, jobs, limit)
+        await top_up(call, claimer, jobs, limit)
     return call.reply(Claimed(jobs))
 
 
@@ -87,7 +87,7 @@ async def _poll(call: Call, claimer: Claimer, limit: int, wait_ms: int) -> list[
     return []
 
 
-async def _top_up(call: Call, claimer: Claimer, jobs: list[Delivery], limit: int) -> None:
+async def top_up(call: Call, claimer: Claimer, jobs: list[Delivery], limit: int) -> None:
     """One claim takes one slice. A reply grows no larger than a request may."""
     size, added = 0, jobs[:]
     # What has been claimed must still reach the caller.

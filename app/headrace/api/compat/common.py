@@ -1,0 +1,39 @@
+"""What the translations share."""
+
+from datetime import UTC, datetime, timedelta
+from typing import TypeVar
+
+import msgspec
+
+from headrace.model.errors import NotFound
+from headrace.model.jobs import ErrorRecord, Job
+from headrace.model.values import Value
+from headrace.store.store import Store
+
+T = TypeVar("T", bound=msgspec.Struct)
+
+EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+DAY_MS = 24 * 3600 * 1000
+
+
+def iso_millis(time_ms: int) -> str:
+    """In UTC, but without a zone."""
+    return (EPOCH + timedelta(milliseconds=time_ms)).isoformat(timespec="milliseconds").removesuffix("+00:00")
+
+
+def read_meta(meta: Value, shape: type[T]) -> T:
+    """What a translation noted in a job. Any job may be asked, and its meta may hold anything."""
+    try:
+        return msgspec.json.decode(meta or b"{}", type=shape)
+    except msgspec.DecodeError:
+        return shape()
+
+
+async def last_error(store: Store, job: Job) -> ErrorRecord | None:
+    """Unless the job has been retried by hand since."""
+    if not job.attempts and job.dead_reason != "stalled":
+        return None
+    try:
+        return next(iter(await store.errors(job.id, limit=1, descending=True)), None)
+    except NotFound:
+        return None

@@ -1,0 +1,1 @@
+"""mininq's API under /mininq: a view of webhook jobs, queues and one cron group."""

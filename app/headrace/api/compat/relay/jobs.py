@@ -1,0 +1,120 @@
+"""Translates between Relay's jobs and native ones."""
+
+import uuid
+from typing import Annotated, Any, ClassVar
+
+import msgspec
+from msgspec import Meta, Raw, Struct
+
+from headrace.api.call import Call
+from headrace.api.compat.common import read_meta
+from headrace.api.compat.relay import times
+from headrace.model.jobs import Delivery, Holder
+from headrace.model.options import EngineOptions, NewJob, check_length, encode_body, encode_options
+from headrace.model.values import ABSENT, Value
+
+_UNIQUE_SPACE = "relay"
+_MOST_RETRIES = 32767
+_Int32 = Annotated[int, Meta(ge=-(2**31), le=2**31 - 1)]
+
+
+class _Note(Struct, omit_defaults=True):
+    """In microseconds."""
+
+    run_at: int | None = None
+    created_at: int | None = None
+
+
+class _JobMeta(Struct):
+    relay: _Note = msgspec.field(default_factory=_Note)
+
+
+class JobV1(Struct):
+    is_v1: ClassVar[bool] = True
+
+    id: str
+    queue: str
+    timeout: _Int32
+    max_retries: _Int32 | None = None
+    payload: Raw = Raw(b"null")
+    state: Value = ABSENT
+    run_at: str | None = None
+
+    @property
+    def stall_limit(self) -> int:
+        if self.max_retries is None:
+            return 0 if self.is_v1 else -1
+        return min(max(self.max_retries, -1), _MOST_RETRIES)
+
+
+class JobV2(JobV1):
+    is_v1: ClassVar[bool] = False
+
+    timeout: Annotated[int, Meta(ge=0, le=2**31 - 1)]
+    max_retries: Annotated[int, Meta(ge=0, le=_MOST_RETRIES)] | None = None
+
+
+def _key(queue: str, job_id: str) -> str:
+    """No queue's name holds a comma."""
+    return f"{queue},{job_id}"
+
+
+async def find(call: Call, queue: str, job_id: str) -> Holder | None:
+    return None if "," in queue else await call.store.holder(_UNIQUE_SPACE, _key(queue, job_id))
+
+
+def to_new_job(call: Call, job: JobV1, replaced: Holder | None = None) -> NewJob:
+    check_length("id", job.id, call.limits)
+    run_at = None if job.run_at is None else times.parse(job.run_at, lenient=job.is_v1)
+    options = EngineOptions(
+        job.queue,
+        "relay",
+        lane="relay",
+        ready_at=None if run_at is None else max(run_at // 1000, 0),
+        lease_ms=max(1000 * job.timeout, 1),
+        stall_limit=job.stall_limit,
+        unique_key=_key(job.queue, job.id),
+        unique_while="active",
+        unique_space=_UNIQUE_SPACE,
+        checkpoint=call.value("checkpoint", job.state),
+    )
+    note = _Note(run_at, _created_at(replaced) if replaced else None)
+    meta = None if note == _Note() else msgspec.json.encode(_JobMeta(note))
+    body = encode_body(call.compact("payload", job.payload), meta, call.limits)
+    return NewJob(encode_options(options, call.limits), body)
+
+
+def run_id(job: Holder | Delivery) -> uuid.UUID | None:
+    """It stands for the lease, which the jobs of one fetch share."""
+    return None if job.lease is None else uuid.uuid5(uuid.NAMESPACE_OID, f"{job.lease}/{job.id}")
+
+
+def view_v1(job: Holder | Delivery) -> dict[str, Any]:
+    queue, _, job_id = (job.unique_key or "").partition(",")
+    run_at, lease_ms = read_meta(job.meta, _JobMeta).relay.run_at, job.lease_ms or 0
+    is_as_sent = run_at is not None and max(run_at // 1000, 0) == job.ready_at
+    heard_at = (job.lease_expires_at or 0) - lease_ms
+    return {
+        "id": job_id,
+        "queue": queue,
+        "timeout": lease_ms // 1000,
+        "max_retries": job.stall_limit,
+        "payload": job.payload,
+        "state": job.checkpoint or None,
+        "run_at": times.show(run_at if run_at is not None and is_as_sent else 1000 * job.ready_at),
+        "updated_at": times.show(1000 * max(job.created_at, job.dequeued_at or 0, heard_at)),
+    }
+
+
+def view_v2(job: Holder | Delivery) -> dict[str, Any]:
+    limit = None if job.stall_limit == -1 else job.stall_limit
+    return view_v1(job) | {
+        "max_retries": limit,
+        "retries_remaining": None if limit is None else limit - job.stalls,
+        "run_id": run_id(job),
+        "created_at": times.show(_created_at(job)),
+    }
+
+
+def _created_at(job: Holder | Delivery) -> int:
+    return read_meta(job.meta, _JobMeta).relay.created_at or 1000 * job.created_at

@@ -1,0 +1,56 @@
+"""The life of one API process."""
+
+import asyncio
+import contextlib
+import functools
+import signal
+from collections.abc import AsyncIterator, Callable
+from types import FrameType
+
+from litestar.types import ASGIApp
+
+from headrace.api.app import create_app
+from headrace.cli.http_server import ApiPlan
+from headrace.cli.logs import configure_logs
+from headrace.cli.ops import OpsListener
+from headrace.cli.processes import stop_with_parent
+from headrace.cli.spans import export_spans
+from headrace.engine.engine import Engine
+from headrace.webhooks.worker import open_webhook_worker
+
+_WEBHOOK_GRACE_SECONDS = 2.0
+
+
+def load_api(plan: ApiPlan) -> ASGIApp:
+    configure_logs(plan.log_level)
+    export_spans()
+    return create_app(plan.settings, functools.partial(_beside_api, plan))
+
+
+@contextlib.asynccontextmanager
+async def _beside_api(plan: ApiPlan, engine: Engine, drain: Callable[[], None]) -> AsyncIterator[None]:
+    async with contextlib.AsyncExitStack() as stack:
+        steps = [drain]
+        if plan.ops_address:
+            ops = OpsListener(plan.ops_address, plan.settings.location, plan.settings.metrics_dir)
+            steps.append(stack.enter_context(ops).fail_readiness)
+        if plan.webhooks:
+            worker = await stack.enter_async_context(open_webhook_worker(plan.webhooks, engine))
+            stack.push_async_callback(asyncio.gather, asyncio.create_task(worker.run()))
+            steps.append(stack.callback(functools.partial(worker.stop, _WEBHOOK_GRACE_SECONDS)))
+        _call_on_signal(*steps)
+        yield
+
+
+def _call_on_signal(*steps: Callable[[], None]) -> None:
+    """Granian waits for open streams before it runs the app's shutdown, so they must hear of the signal first."""
+    loop = asyncio.get_running_loop()
+
+    def on_signal(_number: int, _frame: FrameType | None) -> None:
+        for step in steps:
+            loop.call_soon_threadsafe(step)
+
+    # Granian's own handlers still run: the loop learns of signals through its wake-up descriptor.
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, on_signal)
+    stop_with_parent()

@@ -1,0 +1,49 @@
+"""The addresses that commands listen on."""
+
+import errno
+import functools
+import socket
+from collections.abc import Callable
+from typing import Any
+
+import rich_click as click
+
+from headrace.cli.options import option
+from headrace.model.errors import StartupError, quote
+
+PORT = click.IntRange(1, 65535)
+
+
+def resolve(host: str, flag: str = "--host") -> str:
+    try:
+        return str(min(socket.getaddrinfo(host, None, type=socket.SOCK_STREAM))[4][0])
+    except (socket.gaierror, UnicodeError):
+        raise StartupError(f"cannot resolve {quote(host)}; give {flag} an address of this machine") from None
+
+
+def check_free(address: str, port: int, prefix: str = "--") -> None:
+    """Listeners share their ports among processes, and so would quietly share them with a stranger."""
+    try:
+        socket.create_server((address, port), family=socket.AF_INET6 if ":" in address else socket.AF_INET).close()
+    except OSError as error:
+        if error.errno == errno.EADDRINUSE:
+            raise StartupError(f"port {port} is in use; stop what is using it, or give another {prefix}port") from None
+        reason = (error.strerror or "").partition(" (")[0]
+        raise StartupError(
+            f"cannot listen on {address} port {port} ({reason}); check {prefix}host and {prefix}port"
+        ) from None
+
+
+def ops_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Gives the command its `ops_address`, or None."""
+
+    @option("--ops-port", type=PORT, metavar="N", help="Also serve /health, /ready and /metrics here, to anybody.")
+    @option("--ops-host", default="0.0.0.0", help="The address for --ops-port.")  # noqa: S104
+    @functools.wraps(command)
+    def with_address(ops_port: int | None, ops_host: str, **values: Any) -> Any:
+        if ops_port is None:
+            return command(ops_address=None, **values)
+        check_free(address := resolve(ops_host, "--ops-host"), ops_port, "--ops-")
+        return command(ops_address=(address, ops_port), **values)
+
+    return with_address

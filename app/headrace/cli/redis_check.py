@@ -1,0 +1,21 @@
+"""What `serve` and `worker` ask of Redis before they start."""
+
+import contextlib
+
+import structlog
+
+from headrace.model.errors import Unavailable
+from headrace.store.location import Location
+from headrace.store.store import Store
+
+log = structlog.get_logger("headrace")
+
+
+async def check_redis(location: Location) -> None:
+    async with contextlib.AsyncExitStack() as stack:
+        stack.push_async_callback((store := Store(location)).close)
+        await store.ping()
+        # The user may not be allowed INFO, which is no reason to stop.
+        with contextlib.suppress(Unavailable):
+            if risk := (await store.health()).eviction_risk:
+                log.error("REDIS CAN LOSE DATA", reason=risk, redis=location.address)

@@ -1,0 +1,93 @@
+"""A namespace's Prometheus metrics, read from Redis at each scrape."""
+
+import contextlib
+from collections.abc import Iterable, Iterator
+from itertools import accumulate
+from typing import get_args
+
+from prometheus_client import Metric, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily
+from prometheus_client.multiprocess import MultiProcessCollector
+
+from headrace.model.errors import Unavailable
+from headrace.model.jobs import Status
+from headrace.model.queues import Queue
+from headrace.model.workers import Kind, WorkerInfo
+from headrace.store.store import Store
+
+MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+
+# As in lua/lib/totals.lua. No queue's name holds a brace.
+_MOST_LABELS, _OTHER = 100, "{other}"
+_COUNTERS = {
+    "enqueued": "Jobs enqueued.",
+    "completed": "Jobs completed.",
+    "failed": "Error records.",
+    "stalled": "Leases that expired.",
+}
+_HISTOGRAMS = {"wait": "From a job's ready_at to each start.", "run": "From a start to its success or failure."}
+
+
+class _Scrape(list[Metric]):
+    def collect(self) -> Iterable[Metric]:
+        return self
+
+
+async def scrape(store: Store, metrics_dir: str | None = None) -> bytes:
+    """`metrics_dir` is where a server's processes keep their own metrics."""
+    metrics = _Scrape()
+    with contextlib.suppress(Unavailable):
+        metrics += [
+            *_depths(await store.queues.describe(await store.queues.names())),
+            *_totals(*await store.queues.totals()),
+            *_workers(await store.workers.all()),
+        ]
+        health = await store.health()
+        metrics.append(GaugeMetricFamily("headrace_redis_memory_bytes", "Memory that Redis uses.", health.used_bytes))
+        metrics.append(GaugeMetricFamily("headrace_redis_max_memory_bytes", "Its limit, or 0.", health.max_bytes))
+    metrics.append(GaugeMetricFamily("headrace_redis_up", "Whether this process can read Redis.", bool(metrics)))
+    if metrics_dir:
+        metrics += MultiProcessCollector(None, metrics_dir).collect()  # type: ignore[no-untyped-call]
+    return generate_latest(metrics)
+
+
+def _depths(queues: list[Queue]) -> list[Metric]:
+    groups: dict[str, list[Queue]] = {}
+    for rank, queue in enumerate(sorted(queues, key=lambda queue: -queue.counts.waiting)):
+        groups.setdefault(queue.name if rank < _MOST_LABELS else _OTHER, []).append(queue)
+    jobs = GaugeMetricFamily("headrace_jobs", "Stored jobs.", labels=["queue", "status"])
+    oldest = GaugeMetricFamily("headrace_oldest_ready_seconds", "The oldest ready job's wait.", labels=["queue"])
+    paused = GaugeMetricFamily("headrace_queue_paused", "Whether the queue is paused.", labels=["queue"])
+    for label, group in sorted(groups.items()):
+        for status in get_args(Status):
+            jobs.add_metric([label, status], sum(getattr(queue.counts, status) for queue in group))
+        oldest.add_metric([label], max(queue.oldest_ready_ms or 0 for queue in group) / 1000)
+        paused.add_metric([label], all(queue.paused for queue in group))
+    return [jobs, oldest, paused]
+
+
+def _totals(bounds: list[int], by_queue: dict[str, dict[str, int]]) -> Iterator[Metric]:
+    for name, description in _COUNTERS.items():
+        counter = CounterMetricFamily(f"headrace_jobs_{name}", description, labels=["queue"])
+        for queue, series in by_queue.items():
+            counter.add_metric([queue], series.get(name, 0))
+        yield counter
+    edges = [*(str(bound / 1000) for bound in bounds), "+Inf"]
+    for name, description in _HISTOGRAMS.items():
+        histogram = HistogramMetricFamily(f"headrace_job_{name}_seconds", description, labels=["queue"])
+        for queue, series in by_queue.items():
+            counts = accumulate(series.get(f"{name}/{bound}", 0) for bound in (*bounds, "inf"))
+            histogram.add_metric([queue], list(zip(edges, counts, strict=True)), series.get(f"{name}/sum", 0) / 1000)
+        yield histogram
+
+
+def _workers(workers: list[WorkerInfo]) -> list[Metric]:
+    live = GaugeMetricFamily("headrace_workers", "Live consumers.", labels=["kind"])
+    slots = GaugeMetricFamily("headrace_worker_slots", "Jobs that they can hold.", labels=["kind"])
+    busy = GaugeMetricFamily("headrace_worker_busy_slots", "Jobs that they hold.", labels=["kind"])
+    for kind in get_args(Kind):
+        group = [worker for worker in workers if worker.kind == kind]
+        live.add_metric([kind], len(group))
+        slots.add_metric([kind], sum(worker.concurrency for worker in group))
+        busy.add_metric([kind], sum(worker.in_flight for worker in group))
+    return [live, slots, busy]

@@ -1,0 +1,72 @@
+"""Carries a trace through an attempt, with a span if the process has loaded OpenTelemetry."""
+
+import contextlib
+import sys
+from collections.abc import Awaitable, Callable, Iterator
+from contextvars import ContextVar
+from typing import Any, TypeVar
+
+from structlog.contextvars import bind_contextvars
+
+from headrace.model.jobs import Delivery
+from headrace.model.reports import Failure, Outcome
+from headrace.model.traces import Context, read_context
+from headrace.model.version import VERSION
+
+D = TypeVar("D", bound=Delivery)
+
+_carried: ContextVar[Context | None] = ContextVar("headrace_trace", default=None)
+
+
+def current_context() -> Context | None:
+    """What a job enqueued, or a call made, from here should carry."""
+    if "opentelemetry.trace" in sys.modules:
+        context: Context = {}
+        _propagator().inject(context)
+        return context or _carried.get()
+    return _carried.get()
+
+
+def traced(execute: Callable[[D], Awaitable[Outcome]], job: D) -> Awaitable[Outcome]:
+    """Await this in a task of its own: it sets context variables."""
+    return _trace(execute, job) if job.meta or "opentelemetry.trace" in sys.modules else execute(job)
+
+
+async def _trace(execute: Callable[[D], Awaitable[Outcome]], job: D) -> Outcome:
+    _carried.set(parent := read_context(job.meta))
+    with _span(job, parent) if "opentelemetry.trace" in sys.modules else contextlib.nullcontext() as on_failure:
+        if context := current_context():
+            bind_contextvars(trace_id=context["traceparent"].split("-")[1])
+        outcome = await execute(job)
+        if on_failure and isinstance(outcome, Failure):
+            on_failure(outcome.error_type or "Error")
+        return outcome
+
+
+def _propagator() -> Any:
+    from opentelemetry.trace.propagation.tracecontext import TraceContextTextMapPropagator  # noqa: PLC0415
+
+    return TraceContextTextMapPropagator()
+
+
+@contextlib.contextmanager
+def _span(job: Delivery, parent: Context | None) -> Iterator[Callable[[str], None]]:
+    from opentelemetry import trace  # noqa: PLC0415
+
+    attributes: dict[str, Any] = {
+        "messaging.system": "headrace",
+        "messaging.operation.type": "process",
+        "messaging.destination.name": job.queue,
+        "messaging.message.id": job.id,
+        "headrace.job.type": job.type,
+        "headrace.job.attempt": job.attempts + 1,
+    }
+    with trace.get_tracer("headrace", VERSION).start_as_current_span(
+        f"process {job.type}", _propagator().extract(parent or {}), trace.SpanKind.CONSUMER, attributes
+    ) as span:
+
+        def on_failure(error_type: str) -> None:
+            span.set_status(trace.StatusCode.ERROR)
+            span.set_attribute("error.type", error_type)
+
+        yield on_failure
