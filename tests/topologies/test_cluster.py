@@ -63,9 +63,9 @@ async def test_a_plain_url_finds_the_namespace_and_reports_its_nodes_health(clus
 
 async def test_jobs_and_events_outlive_their_node(cluster, open_store, subscribe, patient):
     replica = cluster.add_replica()
-    store = open_store(f"{cluster.url}?wait_replicas=1")
+    store = open_store(cluster.url)
     heard = await subscribe(store)
-    running, waiting = await start(store), await enqueue(store)
+    running, waiting = await start(store), await enqueue(open_store(f"{cluster.url}?wait_replicas=1"))
 
     cluster.primary.kill()
     # Only nodes with slots vote, and here the others have none.
@@ -74,5 +74,5 @@ async def test_jobs_and_events_outlive_their_node(cluster, open_store, subscribe
     await complete(store, running)
     assert ids_of(await claim(store)) == [waiting.id]
     await until(lambda: replica.client.pubsub_numsub(f"{store.location.prefix}events")[0][1])
-    await enqueue(open_store(cluster.url), queue="after")
+    await enqueue(store, queue="after")
     await until(lambda: "after" in heard)

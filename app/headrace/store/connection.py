@@ -45,6 +45,7 @@ class Connection:
         self._wires: set[Wire] = set()
         self._idle: list[Wire] = []
         self._watching: asyncio.Task[None] | None = None
+        self._info: asyncio.Task[bytes] | None = None
 
     async def run(self, script: Script, receipt: bytes, args: Sequence[bytes]) -> list[Any]:
         """Run a script and return its replies. See lua/lib/script.lua for the frame."""
@@ -62,15 +63,18 @@ class Connection:
 
     async def info(self) -> dict[str, Any]:
         """The INFO of the server that holds the namespace."""
-        return dict(parse_info(await self._persist(self._read_info)))  # type: ignore[no-untyped-call]
+        # Callers share one call, so that a crowd of them does not open a connection each.
+        if self._info is None or self._info.done():
+            self._info = asyncio.create_task(self._persist(self._read_info))
+        return dict(parse_info(await asyncio.shield(self._info)))  # type: ignore[no-untyped-call]
 
     async def close(self) -> None:
+        for task in filter(None, (self._info, self._watching)):
+            task.cancel()
+            await asyncio.wait([task])
+        self._watching = None
         for wire in self._wires:
             wire.close()
-        if watching := self._watching:
-            self._watching = None
-            watching.cancel()
-            await asyncio.wait([watching])
         # A transport lets go of its socket in the loop's next turn.
         await asyncio.sleep(0)
 

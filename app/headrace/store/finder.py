@@ -19,6 +19,8 @@ WATCH_SECONDS = 1.0
 # While a slot's move spreads, two nodes may each name the other.
 _MOST_REDIRECTS = 3
 
+_Failures = dict[Node, exceptions.RedisError]
+
 
 async def ask(connection: AbstractConnection, *command: str) -> Any:
     await connection.send_command(*command)
@@ -35,10 +37,11 @@ class Finder:
     async def connect(self) -> tuple[Node, AbstractConnection]:
         """A new connection to the namespace's primary. Each of the URL's hosts gets one try."""
         *others, last = self._nodes
+        failures: _Failures = {}
         for node in others:
             with contextlib.suppress(exceptions.RedisError, Unavailable):
-                return await self._connect_through(node)
-        return await self._connect_through(last)
+                return await self._connect_through(node, failures)
+        return await self._connect_through(last, failures)
 
     async def watch(self, on_primary: Callable[[Node], None]) -> None:
         """Report the Sentinels' choice every second. A replaced primary takes writes until they reach it."""
@@ -61,16 +64,16 @@ class Finder:
         self._nodes.remove(node)
         self._nodes.append(node)
 
-    async def _connect_through(self, node: Node) -> tuple[Node, AbstractConnection]:
+    async def _connect_through(self, node: Node, failures: _Failures) -> tuple[Node, AbstractConnection]:
         try:
             if self._url.topology != "sentinel":
-                return await self._follow(node)
+                return await self._follow(node, failures)
             sentinel = self._new_connection(node, self._url.sentinel_login)
             try:
                 primary = await self._ask_sentinel(sentinel)
             finally:
                 await sentinel.disconnect(nowait=True)
-            return await self._follow(primary)
+            return await self._follow(primary, failures)
         except (exceptions.RedisError, Unavailable):
             self._pass_over(node)
             raise
@@ -90,8 +93,11 @@ class Finder:
             raise Unavailable(f"the Sentinels at {where} know no service {quote(service)}; check the URL's path")
         return Node(primary[0].decode(), int(primary[1]))
 
-    async def _follow(self, node: Node) -> tuple[Node, AbstractConnection]:
+    async def _follow(self, node: Node, failures: _Failures) -> tuple[Node, AbstractConnection]:
         for _ in range(_MOST_REDIRECTS):
+            # Every host may name the same frozen primary, which is worth one wait only.
+            if node in failures:
+                raise failures[node]
             connection = self._new_connection(node, self._url.login, self._url.db)
             try:
                 async with _in_time(connection):
@@ -99,6 +105,9 @@ class Finder:
                 return node, connection
             except exceptions.MovedError as moved:
                 node = Node(moved.host or node.host, moved.port)
+            except exceptions.RedisError as error:
+                failures[node] = error
+                raise
         raise exceptions.TryAgainError("the Cluster's nodes disagree on which one holds the namespace")
 
     async def _check(self, connection: AbstractConnection) -> None:
@@ -107,13 +116,15 @@ class Finder:
         try:
             # Unlike ROLE and INFO, no ACL can forbid it.
             hello = await ask(connection, "HELLO")
-        except exceptions.ResponseError:
+        except exceptions.ResponseError as error:
+            if error.status_code == "DENIED":
+                raise
             # A proxy, or a Redis so old that the first script will say so.
             return
         facts = dict(zip(hello[::2], hello[1::2], strict=True))
         if facts.get(b"mode") == b"sentinel":
-            example = self._url.address.replace("://", "+sentinel://").removesuffix("/0").rstrip("/")
-            raise Unavailable(f"{self._url.address} is a Sentinel; write {example}/SERVICE")
+            scheme, hosts = "rediss" if self._url.tls else "redis", self._url.address.split("/")[2]
+            raise Unavailable(f"{self._url.address} is a Sentinel; write {scheme}+sentinel://{hosts}/SERVICE")
         if facts.get(b"mode") == b"cluster":
             await ask(connection, "HMGET", self._meta, "format")
         elif facts.get(b"role") == b"replica":

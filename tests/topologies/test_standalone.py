@@ -1,6 +1,7 @@
-"""Servers that never answer, or answer nonsense."""
+"""One server that never answers, answers nonsense or is asked by many at once."""
 
 import asyncio
+import traceback
 
 import pytest
 
@@ -39,8 +40,19 @@ async def test_a_server_that_is_not_redis_is_an_error(open_store, impatient):
 
 
 async def test_a_password_that_a_server_repeats_is_not_shown(tmp_path, open_store):
-    with RedisServer(tmp_path, "--rename-command", "AUTH", "") as redis, pytest.raises(Unavailable) as caught:
-        await open_store(redis.url.replace("//", "//:hunter2@")).ping()
+    with RedisServer(tmp_path, "--rename-command", "AUTH", "") as redis:
+        store = open_store(redis.url.replace("//", "//:hunter2@"))
+        with pytest.raises(Unavailable) as caught:
+            await store.ping()
 
     assert "unknown command 'AUTH'" in str(caught.value)
-    assert "hunter2" not in str(caught.getrepr(style="short", chain=True)).replace('"//:hunter2@"', "")
+    assert "hunter2" not in "".join(traceback.format_exception(caught.value))
+
+
+async def test_a_crowd_that_asks_for_health_opens_one_connection(tmp_path, open_store):
+    with RedisServer(tmp_path) as redis:
+        store, before = open_store(redis.url), redis.client.info()["total_connections_received"]
+
+        await asyncio.gather(*(store.health() for _ in range(100)))
+
+        assert redis.client.info()["total_connections_received"] == before + 1
