@@ -4,6 +4,15 @@ import sys
 
 import rich_click as click
 
+from headrace.cli.crons import crons
+from headrace.cli.doctor import doctor
+from headrace.cli.enqueue import enqueue
+from headrace.cli.exporting import export
+from headrace.cli.importing import import_
+from headrace.cli.jobs import jobs
+from headrace.cli.output import OutputClosed, note
+from headrace.cli.queues import queues
+from headrace.cli.scripts import scripts
 from headrace.cli.serve import serve
 from headrace.cli.worker import worker
 from headrace.model.errors import HeadraceError
@@ -11,13 +20,18 @@ from headrace.model.version import VERSION
 
 _HELP = click.RichHelpConfiguration(
     theme="slim",
+    padding_epilog=(0, 0, 1, 0),
     options_table_column_types=["opt_long_metavar", "help"],
     options_table_help_sections=["help", "default"],
-    footer_text="Every option has a variable: --redis-url is HEADRACE_REDIS_URL, and so on.",
+    footer_text="--redis-url is also HEADRACE_REDIS_URL, and so on for --namespace, --data-dir, "
+    "and every option of serve and worker.",
 )
 
 
-@click.group(commands=[serve, worker], context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    commands=[serve, worker, enqueue, jobs, queues, crons, doctor, export, import_, scripts],
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 @click.rich_config(_HELP)
 @click.version_option(VERSION, prog_name="headrace")
 def headrace() -> None:
@@ -25,14 +39,19 @@ def headrace() -> None:
 
 
 def main() -> None:
-    """Run a command. Whatever stops it is reported in one line: status 2 for bad usage, 1 for the rest."""
+    """Run a command. Whatever stops it is reported in one line. docs/commands.md lists the statuses."""
     try:
         sys.exit(headrace.main(sys.argv[1:] or ["--help"], prog_name="headrace", standalone_mode=False))
     except click.ClickException as error:
         message, status = error.format_message(), error.exit_code
     except HeadraceError as error:
         message, status = str(error), 1
+    except OSError as error:
+        message, status = f"{error.filename}: {error.strerror}" if error.filename else error.strerror or str(error), 1
     except click.Abort:
         message, status = "interrupted", 130
-    click.echo(f"headrace: {message}", err=True)
+    except OutputClosed:
+        # As if by SIGPIPE.
+        sys.exit(141)
+    note(f"headrace: {message}")
     sys.exit(status)

@@ -1,0 +1,135 @@
+"""`headrace export`."""
+
+import contextlib
+import os
+import sys
+import tempfile
+from collections import Counter
+from collections.abc import AsyncIterator, Callable, Iterator, Sequence
+from pathlib import Path
+
+import msgspec
+import rich_click as click
+
+from headrace.cli.operating import Link, Stop, examples, linked
+from headrace.cli.output import counted, note, progress_bar, write
+from headrace.engine.scan import scan
+from headrace.model.archive import VERSION, End, EntryItem, GroupItem, Header, Item, JobItem, SettingsItem
+from headrace.model.archive_checks import check_item
+from headrace.model.errors import InvalidInput, quote
+from headrace.model.filters import JobFilter
+from headrace.store.archive import Damaged
+from headrace.store.calls import SLICE, UNREADABLE
+
+Write = Callable[[bytes], object]
+
+_NOUNS = {
+    JobItem: ("job", "jobs"),
+    SettingsItem: ("queue's settings", "queues' settings"),
+    GroupItem: ("cron group", "cron groups"),
+    EntryItem: ("cron entry", "cron entries"),
+}
+
+
+def describe_items(counts: Counter[type]) -> str:
+    return ", ".join(counted(counts[kind], *nouns) for kind, nouns in _NOUNS.items() if counts[kind]) or "nothing"
+
+
+async def _slices(link: Link) -> AsyncIterator[Sequence[Item | Damaged]]:
+    """Settings come first, so that on import a queue is paused before its jobs arrive."""
+    store, archive = link.store, link.archive
+    queues = await store.queues.configured()
+    for start in range(0, len(queues), SLICE):
+        yield await archive.settings(queues[start : start + SLICE])
+    async for ids in scan(store, JobFilter()):
+        while ids:
+            jobs, reached = await archive.jobs(ids)
+            ids = ids[reached:]
+            yield jobs
+    for name in await store.crons.names():
+        group, entries = await archive.cron(name)
+        if group:
+            yield [group]
+        while group and entries:
+            yield entries
+            group, entries = await archive.cron(name, entries[-1].name)
+
+
+def _encode(line: object) -> bytes:
+    text = msgspec.json.format(msgspec.json.encode(line), indent=-1)
+    # Decoding proves that users' values, which are copied unread, are UTF-8.
+    return f"{text.decode()}\n".encode()
+
+
+def _encode_item(item: Item | Damaged) -> bytes | Damaged:
+    """One damaged record must not make the whole file unfit to import."""
+    if isinstance(item, Damaged):
+        return item
+    try:
+        check_item(item)
+        return _encode(item)
+    except (InvalidInput, *UNREADABLE) as error:
+        names = [getattr(item, name) for name in ("id", "queue", "group", "name") if hasattr(item, name)]
+        return Damaged(f"the {_NOUNS[type(item)][0]} {' '.join(map(quote, names))} ({error})")
+
+
+async def _export(link: Link, put: Write, advance: Callable[[int], None]) -> Counter[type]:
+    counts: Counter[type] = Counter()
+    _, last_id = await link.archive.meta()
+    put(_encode(Header(VERSION, link.store.location.namespace, last_id)))
+    async for items in _slices(link):
+        lines = []
+        for item in items:
+            line = _encode_item(item)
+            if isinstance(line, Damaged):
+                note(f"headrace: left out {line.what}, which is damaged")
+            else:
+                lines.append(line)
+            counts[Damaged if isinstance(line, Damaged) else type(item)] += 1
+        put(b"".join(lines))
+        advance(sum(isinstance(item, JobItem) for item in items))
+    put(_encode(End(counts.total() - counts[Damaged])))
+    return counts
+
+
+@contextlib.contextmanager
+def _opened(path: Path) -> Iterator[Write]:
+    """A file is its owner's alone, and takes its name only when it is whole, so a failure spoils no older export."""
+    if str(path) == "-":
+        yield write
+        return
+    if path.exists() and not path.is_file():
+        with path.open("wb") as pipe:
+            yield pipe.write
+        return
+    target = path.resolve()
+    try:
+        descriptor, draft = tempfile.mkstemp(dir=target.parent, prefix=f".{target.name[:100]}.")
+    except OSError as error:
+        raise InvalidInput(f"cannot write in {target.parent}: {error.strerror}") from None
+    try:
+        with os.fdopen(descriptor, "wb") as file:
+            yield file.write
+            file.flush()
+            os.fsync(descriptor)
+        Path(draft).replace(target)
+    finally:
+        Path(draft).unlink(missing_ok=True)
+
+
+@click.command(epilog=examples("headrace export backup.jsonl", "headrace export - | gzip > backup.jsonl.gz"))
+@click.argument("file", type=click.Path(dir_okay=False, allow_dash=True, readable=False, path_type=Path))
+@linked
+def export(link: Link, file: Path) -> None:
+    """Write the namespace's jobs, errors, settings and crons to FILE, or to standard output for -.
+
+    It holds payloads and webhooks' header values, so keep it private.
+    """
+    if str(file) == "-" and sys.stdout.isatty():
+        raise click.UsageError("an export holds secrets and is not for a terminal; name a file, or use a pipe")
+    total = link.run(link.search.count(JobFilter()))
+    with _opened(file) as put, progress_bar("Exporting", total) as advance:
+        counts = link.run(_export(link, put, advance))
+    note(f"Exported {describe_items(counts)}.")
+    if counts[Damaged]:
+        raise Stop(f"the export is fit to import, but lacks {counted(counts[Damaged], 'damaged record')}")

@@ -1,0 +1,30 @@
+"""`headrace scripts`."""
+
+from pathlib import Path
+
+import rich_click as click
+
+from headrace.cli.operating import examples
+from headrace.cli.output import counted, show
+from headrace.store.scripts import LUA_DIR, load_script
+
+
+@click.group(invoke_without_command=True)
+@click.pass_context
+def scripts(context: click.Context) -> None:
+    """Write out the Lua scripts, for redis-cli."""
+    if context.invoked_subcommand is None:
+        raise click.UsageError("name a command, as in: headrace scripts export FOLDER")
+
+
+@scripts.command(epilog=examples("headrace scripts export scripts"))
+@click.argument("folder", type=click.Path(file_okay=False, path_type=Path))
+def export(folder: Path) -> None:
+    """Write each script to FOLDER, joined with its modules, for `redis-cli --eval`."""
+    names = sorted(path.stem for path in LUA_DIR.glob("*.lua"))
+    if folder.resolve() == LUA_DIR.resolve():
+        raise click.UsageError(f"{folder} holds the scripts' sources; name another folder")
+    folder.mkdir(parents=True, exist_ok=True)
+    for name in names:
+        (folder / f"{name}.lua").write_bytes(load_script(name).source.encode())
+    show(f"Wrote {counted(len(names), 'script')} to {folder}.")

@@ -1,0 +1,155 @@
+"""Checks the stored parts of an export's items, which scripts would otherwise trust. Unknown fields pass."""
+
+from functools import lru_cache
+from typing import Any, TypeVar
+
+import msgspec
+from msgspec import Raw, Struct
+
+from headrace.model.archive import EntryItem, GroupItem, Item, JobItem, Name, SettingsItem
+from headrace.model.errors import InvalidInput, about
+from headrace.model.jobs import ErrorRecord, Job
+from headrace.model.mismatch import Path, explain
+from headrace.model.options import Count, JobOptions, Lane, Millis, Priority
+from headrace.model.queues import SettingsPatch
+from headrace.model.schedules import check_expression, check_zone
+from headrace.model.webhooks import Hidden
+
+T = TypeVar("T", bound=Struct)
+
+# What a new job's record leaves out.
+_IMPLIED = {"id": "", "priority": 0, "attempts": 0, "created_at": 0, "ready_at": 0}
+
+
+class _Routing(Struct, kw_only=True):
+    queue: Name
+    lane: Lane = "pull"
+    unique_space: str = "native"
+    checkpoint: str = ""
+
+
+class _State(Struct):
+    """What scripts compute with, beyond what a Job's types vouch for."""
+
+    priority: Priority = 0
+    ready_at: Millis | None = None
+    delay_ms: Millis = 0
+    disconnects: Count = 0
+    error_count: Count = 0
+    lease: str = ""
+    lease_period_ms: Millis = 0
+    purge_at: Millis | None = None
+
+
+class _View(Job, kw_only=True):
+    hidden: Hidden = Hidden()
+
+
+class _Group(Struct, kw_only=True):
+    paused: bool
+    timezone: str | None = None
+    paused_at: Millis | None = None
+    resumed_at: Millis | None = None
+
+
+class _Entry(_Group):
+    expression: str
+    zone: str
+    last_enqueue_at: Millis | None = None
+
+
+def _fields(text: bytes | Raw, values: Any = Any) -> dict[str, Any]:
+    try:
+        return msgspec.json.decode(text, type=dict[str, values])
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+        raise InvalidInput(f"is not a JSON object that can be stored ({error})") from None
+
+
+def _known(fields: dict[str, Any], shape: type[T]) -> T:
+    """The fields that `shape` names. Lua would take a null for a value."""
+    known = {name: fields[name] for name in shape.__struct_fields__ if name in fields}
+    for name, value in known.items():
+        if value is None or (isinstance(value, dict) and None in value.values()):
+            raise InvalidInput(f"{name}: must not be or hold null; leave it out")
+
+    def value_at(path: Path) -> object:
+        return known[str(path[0])] if len(path) == 1 else known[str(path[0])][path[1]]
+
+    try:
+        return msgspec.convert(known, shape)
+    except msgspec.ValidationError as error:
+        raise explain(error, shape, value_at) from None
+
+
+def _options(text: bytes) -> dict[str, Any]:
+    fields = _fields(text)
+    # See BODY_MARK in lua/lib/records.lua.
+    if b'"payload":' in msgspec.json.encode(fields):
+        raise InvalidInput("must not hold a payload, which belongs in the body")
+    _known(fields, _Routing)
+    return fields
+
+
+@lru_cache(maxsize=64)
+def _check_head(text: bytes) -> tuple[Job, _State]:
+    fields = _options(text)
+    job, state = _known(_IMPLIED | fields, Job), _known(fields, _State)
+    if (state.purge_at is not None) != (job.status in ("completed", "dead")):
+        raise InvalidInput("purge_at: belongs to every finished job, and to no other")
+    if job.status == "scheduled" and state.ready_at is None:
+        raise InvalidInput("ready_at: is required for a scheduled job")
+    if (job.unique_key is None) != (job.unique_while is None):
+        raise InvalidInput("unique_while: belongs to every job with a unique_key, and to no other")
+    return job, state
+
+
+def _payload_first(body: Raw) -> Raw:
+    """Scripts find the body by its first key, and a tool may have sorted them."""
+    with about("body"):
+        fields = _fields(body, Raw)
+        if "payload" not in fields:
+            raise InvalidInput("payload: is required")
+    return Raw(msgspec.json.encode({"payload": fields["payload"]} | fields))
+
+
+def _check_job(item: JobItem) -> None:
+    with about("head"):
+        job, state = _check_head(bytes(item.head))
+    item.body = _payload_first(item.body)
+    if item.holds_key and job.unique_key is None:
+        raise InvalidInput("holds_key: needs a unique_key in the head")
+    if "body" in item.data:
+        raise InvalidInput("data: must not hold a second body")
+    if len(item.errors) > state.error_count:
+        raise InvalidInput(f"errors: has {len(item.errors)} records, but the head's error_count is {state.error_count}")
+    for number, record in enumerate(item.errors):
+        with about(f"errors[{number}]"):
+            _known(_fields(record), ErrorRecord)
+    # As a consumer will get it.
+    view = msgspec.json.encode(_IMPLIED | _fields(item.head, Raw) | item.data | _fields(item.body, Raw))
+    try:
+        msgspec.json.decode(view, type=_View)
+    except msgspec.ValidationError as error:
+        raise InvalidInput(f"is not a job that can be read: {error}") from None
+
+
+def _check_entry(item: EntryItem) -> None:
+    with about("record"):
+        entry = _known(_fields(item.record), _Entry)
+        check_expression("expression", entry.expression)
+        check_zone("zone", entry.zone)
+    with about("options"):
+        _known(_options(bytes(item.options)), JobOptions)
+    item.body = _payload_first(item.body)
+
+
+def check_item(item: Item) -> None:
+    """Also puts a body's keys in the order that scripts need."""
+    match item:
+        case JobItem():
+            _check_job(item)
+        case EntryItem():
+            _check_entry(item)
+        case SettingsItem() | GroupItem():
+            with about("record"):
+                _known(_fields(item.record), SettingsPatch if isinstance(item, SettingsItem) else _Group)
