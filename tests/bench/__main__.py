@@ -17,7 +17,7 @@ from tests.bench import chart
 from tests.bench.bench import Bench
 from tests.bench.figures import number, tables
 from tests.bench.ledger import CheckFailed
-from tests.bench.parts import backlog, direct, http, search, soak, storage, synced, waits
+from tests.bench.parts import backlog, direct, http, search, soak, storage, synced, waits, webhooks
 from tests.bench.roster import BULLMQ, PEERS, SCRATCH
 from tests.bench.targets import verdicts
 from tests.support.manual import ROOT
@@ -25,7 +25,7 @@ from tests.support.redis_server import RedisServer
 
 WITH_ALL_PEERS = [direct.drain, direct.enqueue, direct.bulk, direct.serial, direct.cost]
 WITH_BULLMQ = [waits.latency, waits.lateness, http.take]
-ALONE = [http.post, backlog.queues, backlog.backlog, synced.synced, storage.storage]
+ALONE = [http.post, webhooks.webhooks, backlog.queues, backlog.backlog, synced.synced, storage.storage]
 LONG = [search.search, soak.soak]
 PARTS = {part.__name__: part for part in [*WITH_ALL_PEERS, *WITH_BULLMQ, *ALONE, *LONG]}
 

@@ -69,4 +69,7 @@ def test_the_chart(tmp_path):
 
 @pytest.mark.skipif(not (shutil.which("node") and shutil.which("wrk")), reason="needs node and wrk")
 def test_the_parts_over_http():
-    assert "| POST /jobs, 100 connections | An empty Litestar handler |" in bench("take", "post")
+    report = bench("take", "post", "webhooks")
+
+    assert "| POST /jobs, 100 connections | An empty Litestar handler |" in report
+    assert "| Webhook deliveries, 100 at once |" in report
