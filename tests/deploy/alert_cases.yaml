@@ -1,0 +1,105 @@
+# For `promtool test rules`. A check without exp_alerts expects silence.
+rule_files: [rules.yaml]
+tests:
+  - interval: 1m
+    input_series:
+      - {series: 'up{job="headrace", pod="a"}', values: 0x20}
+      - {series: 'up{job="headrace", pod="b"}', values: 1x9 0x10}
+    alert_rule_test:
+      - {alertname: HeadraceDown, eval_time: 12m}
+      - alertname: HeadraceDown
+        eval_time: 13m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations: {summary: "No Headrace pod answers. Pods do not start without Redis, so check it too."}
+
+  - interval: 1m
+    input_series:
+      - {series: 'headrace_redis_up{namespace="n", pod="a"}', values: 1x10}
+      - {series: 'headrace_redis_up{namespace="n", pod="b"}', values: 1 0 1 0x7}
+    alert_rule_test:
+      - {alertname: HeadraceRedisUnreachable, eval_time: 4m}
+      - alertname: HeadraceRedisUnreachable
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: critical, namespace: "n"}
+            exp_annotations: {summary: "A pod cannot reach Redis, so it neither accepts nor runs jobs."}
+
+  - interval: 1m
+    input_series:
+      - {series: 'headrace_redis_memory_bytes{namespace="n", pod="a"}', values: 80x9 90x10}
+      - {series: 'headrace_redis_memory_bytes{namespace="n", pod="b"}', values: 80x9 90x10}
+      - {series: 'headrace_redis_max_memory_bytes{namespace="n", pod="a"}', values: 100x20}
+      - {series: 'headrace_redis_max_memory_bytes{namespace="n", pod="b"}', values: 100x20}
+      - {series: 'headrace_redis_memory_bytes{namespace="unlimited"}', values: 90x20}
+      - {series: 'headrace_redis_max_memory_bytes{namespace="unlimited"}', values: 0x20}
+    alert_rule_test:
+      - {alertname: HeadraceRedisNearlyFull, eval_time: 9m}
+      - alertname: HeadraceRedisNearlyFull
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: warning, namespace: "n"}
+            exp_annotations: {summary: "Redis is 90% full. Once full, it refuses new jobs."}
+
+  - interval: 1m
+    input_series:
+      - {series: 'headrace_oldest_ready_seconds{queue="slow", pod="a"}', values: 0+60x20}
+      - {series: 'headrace_oldest_ready_seconds{queue="slow", pod="b"}', values: 0+60x20}
+      - {series: 'headrace_queue_paused{queue="slow", pod="a"}', values: 0x20}
+      - {series: 'headrace_oldest_ready_seconds{queue="paused", pod="a"}', values: 0+60x20}
+      - {series: 'headrace_queue_paused{queue="paused", pod="a"}', values: 1x20}
+    alert_rule_test:
+      - {alertname: HeadraceQueueBehind, eval_time: 10m}
+      - alertname: HeadraceQueueBehind
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {severity: warning, queue: slow}
+            exp_annotations: {summary: A job in slow has been ready for 11m 0s.}
+
+  - interval: 1m
+    input_series:
+      - {series: 'headrace_jobs_failed_total{queue="bad"}', values: 0+11x30}
+      - {series: 'headrace_jobs_completed_total{queue="bad"}', values: 0+89x30}
+      - {series: 'headrace_jobs_failed_total{queue="good"}', values: 0+9x30}
+      - {series: 'headrace_jobs_completed_total{queue="good"}', values: 0+91x30}
+      - {series: 'headrace_jobs_failed_total{queue="idle"}', values: 7x30}
+      - {series: 'headrace_jobs_completed_total{queue="idle"}', values: 0x30}
+      - {series: 'headrace_jobs_stalled_total{queue="crashing"}', values: 0+1x30}
+      - {series: 'headrace_jobs_stalled_total{queue="crashed once"}', values: 0x4 10x25}
+    alert_rule_test:
+      - alertname: HeadraceJobsFailing
+        eval_time: 21m
+        exp_alerts:
+          - exp_labels: {severity: warning, queue: bad}
+            exp_annotations: {summary: Over a tenth of the attempts in bad fail.}
+      - alertname: HeadraceJobsStalling
+        eval_time: 21m
+        exp_alerts:
+          - exp_labels: {severity: warning, queue: crashing}
+            exp_annotations: {summary: Leases in crashing keep expiring. Its workers are crashing or hanging.}
+
+  - interval: 1m
+    input_series:
+      - {series: 'headrace_jobs{queue="q", status="dead"}', values: 3x9 4x30}
+      - {series: 'headrace_jobs{queue="q", status="ready"}', values: 0+5x40}
+    alert_rule_test:
+      - {alertname: HeadraceJobsDying, eval_time: 9m}
+      - alertname: HeadraceJobsDying
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: info, queue: q}
+            exp_annotations: {summary: There are new dead jobs in q.}
+      - {alertname: HeadraceJobsDying, eval_time: 30m}
+
+  - interval: 1m
+    input_series:
+      - {series: 'headrace_request_seconds_count{pod="a", status="201"}', values: 0+50x30}
+      - {series: 'headrace_request_seconds_count{pod="b", status="404"}', values: 0+40x30}
+      - {series: 'headrace_request_seconds_count{pod="b", status="503"}', values: 0+1x9 10+10x20}
+    alert_rule_test:
+      - {alertname: HeadraceRequestsFailing, eval_time: 10m}
+      - alertname: HeadraceRequestsFailing
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations: {summary: The API fails 10% of its requests.}
