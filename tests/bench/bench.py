@@ -7,7 +7,7 @@ from tests.bench.roster import HEADRACE, Contender
 from tests.bench.trial import Trial
 from tests.support.redis_server import RedisServer
 
-JOBS = 50_000
+JOBS = 40_000
 # Fewer would fit in a worker's slots at once, and give no rate.
 FEWEST_JOBS = 300
 
