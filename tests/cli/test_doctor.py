@@ -62,8 +62,8 @@ def test_failures(cli, server, command, check):
 
 
 def test_a_nearly_full_redis(cli, server):
-    server.client.set("ballast", b"x" * 30_000_000)
-    server.client.config_set("appendonly", "no")
+    # Not SET, whose buffers would count as used memory for a while.
+    server.client.setrange("ballast", 30_000_000, "x")
     server.client.config_set("maxmemory", int(server.client.info()["used_memory"] * 1.05))
 
     assert ("memory", "warning") in examine(cli)[1]

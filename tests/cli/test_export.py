@@ -12,6 +12,7 @@ from headrace.store.location import Location
 from tests.support.audit import audit, snapshot
 from tests.support.commands import Commands
 from tests.support.jobs import HOUR_MS, KEPT, claim_all, complete, enqueue, fail, new_job, start
+from tests.support.processes import Server, location_flags
 from tests.support.redis_server import RedisServer
 
 EXACT = '{"n":123456789012345678901234567890,"f":1.10,"empty":[],"text":"é\\u0000\u2028,\\"payload\\":"}'.encode()
@@ -66,7 +67,7 @@ def contents(client, location):
             keys[name] = {
                 field: text if field.startswith("body:") else json.loads(text) for field, text in value.items()
             }
-    return {name: value for name, value in keys.items() if name not in ("meta", "totals")}
+    return {name: value for name, value in keys.items() if name != "meta"}
 
 
 def add_field(text):
@@ -84,6 +85,29 @@ async def test_a_copy_has_the_same_keys_with_unknown_fields_too(cli, there, stor
 
     assert there("import", "all.jsonl") == "Imported 8 jobs, 1 queue's settings, 2 cron groups, 2 cron entries.\n"
     assert contents(client, target) == contents(client, location)
+
+
+def test_what_the_compatibility_apis_store_is_copied(cli, there, client, location, target):
+    call = {"callback_url": "http://user:secret@127.0.0.1/", "priority": 2**31 - 1, "max_retries": 2**31 - 1}
+    relayed = {"id": "a,*", "queue": "r", "timeout": 2**31 - 1, "state": [1], "run_at": "5000-01-01T00:00:00Z"}
+    with Server(*location_flags(location), "--no-webhooks") as server:
+        for path, body in {
+            "/mininq/queues": {"name": "m", "max_concurrency": 1, "rate_limit_rps": 0.5},
+            "/mininq/jobs": call | {"idempotency_key": "", "delay_ms": 2**62, "timeout_ms": 0},
+            "/mininq/schedules": call | {"cron_expression": "0 0 0 1 1 Mon"},
+            "/v1/queues/jobs": [relayed | {"max_retries": -9}],
+            "/v2/queues/jobs": [relayed | {"id": "b"}],
+            "/api/v1/jobs": {"queue": "s", "name": "t", "opts": {"attempts": 3, "delay": HOUR_MS}},
+        }.items():
+            reply = server.http.post(path, json=body)
+            assert reply.is_success, reply.text
+
+    cli("export", "all.jsonl")
+    there("import", "all.jsonl")
+
+    assert len(audit(client, target)) == 4
+    assert contents(client, target) == contents(client, location)
+    assert "Basic" not in there("crons", "--json") + there("jobs", "--json")
 
 
 async def test_many_and_large_items_go_through_a_pipe(cli, store, client, location, target):

@@ -17,6 +17,7 @@ from tests.support.http import claimed, enqueue, job, read, take
 from tests.support.manual import ROOT, examples
 from tests.support.processes import Server, Worker, location_flags
 from tests.support.programs import require_program
+from tests.support.receiver import Receiver
 from tests.support.redis_server import RedisServer
 from tests.support.waiting import wait_until
 
@@ -86,7 +87,11 @@ def test_everything_works_as_the_restricted_user(cli, server, location, tmp_path
     (tmp_path / "tasks.py").write_text(TASKS)
     flags = location_flags(location)
 
-    with Server(*flags) as api, Worker("tasks:app", *flags, cwd=tmp_path):
+    with (
+        Server(*flags, "--request-limit", "9999/s") as api,
+        Worker("tasks:app", *flags, cwd=tmp_path),
+        Receiver() as receiver,
+    ):
         http = api.http
         cli("queues", "limit", "python", "--rate", "100/s", "--concurrency", 2, "--max-size", 100)
         job_id = cli("enqueue", "python", "echo", '{"n": 7}', "--delay", "100ms", "--unique-key", "k").strip()
@@ -100,7 +105,11 @@ def test_everything_works_as_the_restricted_user(cli, server, location, tmp_path
         assert http.put("/crons/g", json={"entries": [entry]}).is_success
         wait_until(lambda: "ticks" in http.get("/queues").json()["queues"])
         wait_until(lambda: http.get("/workers").json()["workers"])
-        assert http.get("/stats").is_success
+        enqueue(http, queue="hooks", webhook={"url": receiver.url})
+        wait_until(lambda: receiver.requests)
+        assert http.post("/v2/queues/jobs", json=[{"id": "1", "queue": "relayed", "timeout": 30}]).is_success
+        for path in ("/stats", "/ready", "/metrics", "/v2/queues/relayed/jobs/1"):
+            assert http.get(path).is_success, path
         assert len(http.get("/jobs", params={"filter": ".n == 7", "order": "desc"}).json()["jobs"]) == 1
 
         assert "Stalled" in cli("jobs", "show", stalled["id"])
