@@ -1,0 +1,114 @@
+// Retries, cancels or deletes jobs, after a confirmation that says how many.
+
+import { get, path, request } from "./api.js";
+import { openDialog } from "./dialog.js";
+import { h } from "./dom.js";
+import { describeFilter } from "./filter.js";
+import { number, plural } from "./format.js";
+import { toast } from "./notices.js";
+import { refresh } from "./screen.js";
+import { STATUSES, facts, name } from "./widgets.js";
+
+export const CHANGES = [
+  {
+    verb: "Retry",
+    done: "Retried",
+    method: "POST",
+    route: "/retry",
+    statuses: ["dead"],
+    effect: "A dead job becomes ready again. Its attempts start from zero, and its errors are kept.",
+  },
+  {
+    verb: "Cancel",
+    done: "Cancelled",
+    method: "POST",
+    route: "/cancel",
+    statuses: ["scheduled", "ready", "in_flight"],
+    tone: "danger",
+    effect: "A job that has not finished becomes dead, and is interrupted if it is running.",
+  },
+  {
+    verb: "Delete",
+    done: "Deleted",
+    method: "DELETE",
+    route: "",
+    statuses: STATUSES,
+    tone: "danger",
+    effect: "A deleted job is gone for good, with its payload, result and errors.",
+  },
+];
+
+/** The part of a filter that a change would touch, or null if there is none. */
+export function narrow(change, filter) {
+  const statuses = change.statuses.filter((status) => filter.status?.split(",").includes(status) ?? true);
+  return statuses.length ? { ...filter, status: statuses.join() } : null;
+}
+
+/** The server retries a cancelled job only if the filter names it or its reason. */
+const skipsCancelled = (change, filter) => change.verb === "Retry" && !filter.id && !filter.dead_reason;
+
+/** `run(signal)` makes the change, and returns the words for its success. */
+function confirm(dialog, change, count, body, run) {
+  const jobs = plural(count, "job");
+  const show = (more, button) =>
+    dialog.show({
+      title: `${change.verb} ${jobs}?`,
+      body,
+      dismiss: "Go back",
+      confirm: { label: `${change.verb} ${jobs}`, tone: change.tone, ...button },
+      ...more,
+    });
+
+  async function start() {
+    show({ dismiss: "Stop" }, { label: "Working…" });
+    try {
+      toast(await run(dialog.signal));
+      dialog.close();
+    } catch (error) {
+      if (dialog.signal.aborted) toast("Stopped. Jobs that were already changed stay so.", "bad");
+      else show({ error }, { run: start });
+    }
+    refresh();
+  }
+
+  show({}, { run: start });
+}
+
+export function changeOne(change, job, onDone) {
+  const body = [h("p", change.effect), facts([["Type", name(job.type)], ["Id", h("code", job.id)]])];
+  confirm(openDialog(), change, 1, body, async (signal) => {
+    await request(change.method, path`/jobs/${job.id}` + change.route, { signal });
+    onDone();
+    return `${change.done} 1 job.`;
+  });
+}
+
+export async function changeMatching(change, filter, onDone) {
+  const dialog = openDialog();
+  const query = narrow(change, filter);
+  if (skipsCancelled(change, filter)) query.dead_reason = "failed,killed,stalled";
+  const body = [
+    h("p", change.effect),
+    describeFilter(filter),
+    skipsCancelled(change, filter) && h("p.muted.small", "Cancelled jobs are left out. To retry those, select them."),
+  ];
+  const caveat = !filter.id && h("p.muted.small", "Jobs that come to match before you confirm are included.");
+
+  let count;
+  dialog.show({ title: "Counting…", body, dismiss: "Go back", confirm: { label: change.verb, tone: change.tone } });
+  try {
+    ({ count } = await get("/jobs/count", query, dialog.signal));
+  } catch (error) {
+    return dialog.show({ title: "The jobs could not be counted", error });
+  }
+  if (count === 0) return dialog.show({ title: `No jobs to ${change.verb.toLowerCase()}`, body });
+
+  confirm(dialog, change, count, [body, caveat], async (signal) => {
+    const reply = await request(change.method, `/jobs${change.route}`, { query, signal });
+    const changed = reply[change.done.toLowerCase()];
+    onDone();
+    if (changed >= count) return `${change.done} ${plural(changed, "job")}.`;
+    const why = change.verb === "Retry" ? "no longer match, or another job holds their unique key" : "no longer match";
+    return `${change.done} ${number(changed)} of ${plural(count, "job")}. The rest ${why}.`;
+  });
+}

@@ -1,0 +1,42 @@
+// Modal dialogs. They stand outside the page, so updates leave them alone.
+
+import { h, render } from "./dom.js";
+
+/** `signal` aborts when the dialog closes, however that comes about. */
+export function openDialog() {
+  const element = h("dialog", { "aria-labelledby": "dialog-title" });
+  const closed = new AbortController();
+  const close = () => element.close();
+  element.addEventListener("close", () => {
+    closed.abort();
+    element.remove();
+  });
+  document.body.append(element);
+
+  /** `confirm` is {label, tone?, run(form)?}. Without `run`, its button is disabled. */
+  function show({ title, body, error, confirm, dismiss = "Close" }) {
+    if (closed.signal.aborted) return;
+    const onsubmit = (event) => {
+      event.preventDefault();
+      confirm?.run?.(event.target);
+    };
+    render(
+      element,
+      h(
+        "form",
+        { onsubmit },
+        h("h2", { id: "dialog-title" }, title),
+        body,
+        error && h("p.error", { role: "alert" }, error.message),
+        h(
+          "footer",
+          h("button.dismiss", { type: "button", onclick: close }, dismiss),
+          confirm && h("button.confirm", { class: confirm.tone ?? "primary", disabled: !confirm.run }, confirm.label),
+        ),
+      ),
+    );
+    if (!element.open) element.showModal();
+  }
+
+  return { show, close, signal: closed.signal };
+}

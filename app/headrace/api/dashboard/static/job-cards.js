@@ -1,0 +1,69 @@
+// The parts of one job's page.
+
+import { h } from "./dom.js";
+import { duration, label, number } from "./format.js";
+import { jsonBlock } from "./json.js";
+import { jobsLink } from "./links.js";
+import { button, card, copyButton, facts, link, meter, name, queueLink, time } from "./widgets.js";
+
+export function valueCard(job, field) {
+  return job[field] !== undefined && card(label(field), h("div.end", copyButton(job[field])), jsonBlock(job[field]));
+}
+
+export function progressCard({ progress }) {
+  if (!progress) return null;
+  const { percent, message } = progress;
+  return card(
+    "Progress",
+    percent !== undefined && h("strong.end", `${number(percent)}%`),
+    h("div.card-body", percent !== undefined && meter(percent, 100, "Progress"), message && h("p.text", message)),
+  );
+}
+
+/** `errors` come newest first. `showOlder` is null if there are no more. */
+export function errorsCard(errors, showOlder) {
+  const record = ({ attempt, error_type, message, backtrace, failed_at }, index) =>
+    h(
+      "details.failure",
+      { "data-key": attempt, open: index === 0 },
+      h(
+        "summary",
+        h("span.attempt", `Attempt ${attempt}`),
+        h("span.text", error_type && [h("strong", error_type), ": "], message),
+        time(failed_at),
+      ),
+      backtrace ? h("pre", { tabindex: 0 }, backtrace) : h("p.footnote", "No trace was sent."),
+    );
+  const more = showOlder && h("div.card-foot", button("Show older", showOlder, "small"));
+  return errors.length > 0 && card("Errors", null, errors.map(record), more);
+}
+
+function retryPolicy({ backoff, retry_delay: delay }) {
+  if (delay?.strategy === "fixed") return duration(delay.base_ms);
+  if (delay) return `${delay.strategy}, ${duration(delay.base_ms)} to ${duration(delay.max_ms)}`;
+  return backoff && `backoff from ${duration(backoff.base_ms)}, exponent ${backoff.exponent}`;
+}
+
+export function detailsCard(job) {
+  const span = (ms) => ms !== undefined && duration(ms);
+  return card(
+    "Details",
+    null,
+    facts([
+      ["Queue", queueLink(job.queue)],
+      ["Type", link(jobsLink({ queue: job.queue, type: job.type }), name(job.type))],
+      ["Priority", job.priority],
+      ["Failures", job.attempts],
+      ["Retry limit", job.retry_limit],
+      ["Retry delay", retryPolicy(job)],
+      ["Stalls", job.stalls || null],
+      ["Stall limit", job.stall_limit === -1 ? "none" : job.stall_limit],
+      ["Timeout", span(job.timeout_ms)],
+      ["Lease", span(job.lease_ms)],
+      ["Unique key", job.unique_key && h("code", job.unique_key)],
+      ["Unique while", job.unique_while],
+      ["Kept if completed", span(job.retention?.completed_ms)],
+      ["Kept if dead", span(job.retention?.dead_ms)],
+    ]),
+  );
+}
