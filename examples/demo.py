@@ -11,8 +11,10 @@ import time
 from collections.abc import Iterator
 from decimal import Decimal
 
-from examples.shop import Order, charge, export_sales, forecast_demand
+from examples.shop import Order, app, charge, export_sales, forecast_demand, send_newsletter
 from headrace import Unavailable
+
+DASHBOARD = f"http://127.0.0.1:{os.environ.get('HEADRACE_PORT', '7890')}/dashboard"
 
 
 @contextlib.contextmanager
@@ -25,14 +27,20 @@ def running(*arguments: str) -> Iterator["subprocess.Popen[bytes]"]:
             process.terminate()
 
 
+def open_shop() -> None:
+    app.queue("payments").limit_sync(concurrency=4)
+    app.queue("newsletter").limit_sync(rate=(2, 1), max_size=10_000)
+    send_newsletter.enqueue_sync()
+    print(f"The dashboard is at {DASHBOARD}", flush=True)
+
+
 def place_order(number: int) -> None:
     order = Order(number, f"customer{random.randrange(200)}@example.com", Decimal(random.randrange(500, 20_000)) / 100)
     job = charge.using(unique_key=f"order:{number}").enqueue_sync(order)
     if number % 40 == 0:
         job = export_sales.enqueue_sync(pages=random.randrange(10, 40))
         forecast_demand.enqueue_sync(trials=1_000_000)
-        port = os.environ.get("HEADRACE_PORT", "7890")
-        print(f"Watch an export's progress: curl localhost:{port}/jobs/{job.id}", flush=True)
+        print(f"Watch an export's progress: {DASHBOARD}#/jobs/{job.id}", flush=True)
 
 
 def main() -> None:
@@ -45,9 +53,11 @@ def main() -> None:
         number = 1000
         while server.poll() is None:
             with contextlib.suppress(Unavailable):
+                if worker is None:
+                    open_shop()
+                    worker = stack.enter_context(running("worker", "examples.shop:app", "--grace", "1"))
                 place_order(number)
                 number += 1
-                worker = worker or stack.enter_context(running("worker", "examples.shop:app", "--grace", "1"))
             time.sleep(random.expovariate(2))
         sys.exit(server.returncode)
 

@@ -51,3 +51,23 @@ async def export_sales(pages: int) -> dict[str, int]:
 def forecast_demand(trials: int) -> float:
     """CPU-bound, so it runs in a process of its own."""
     return sum(random.gauss(120, 25) for _ in range(trials)) / trials
+
+
+@app.cron("*/2 * * * *", queue="inventory", retry_limit=2, retry_delay=20)
+async def sync_stock() -> None:
+    """The warehouse is often away, so these jobs gather error records."""
+    await asyncio.sleep(3)
+    if random.random() < 0.6:
+        raise TimeoutError("the warehouse did not answer within 3 s")
+
+
+@app.cron("0 6 * * MON-FRI", timezone="Europe/Paris", queue="reports")
+async def morning_report() -> None:
+    await export_sales.enqueue(pages=20)
+
+
+@app.cron("*/5 * * * *", queue="newsletter")
+async def send_newsletter() -> None:
+    """A burst, which the demo's rate limit on this queue spreads over some minutes."""
+    send = send_email.using(queue="newsletter")
+    await app.enqueue_many(send.prepare(f"customer{number}@example.com", "newsletter") for number in range(400))

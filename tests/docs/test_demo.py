@@ -23,6 +23,10 @@ def test_the_demo_runs_jobs_and_cleans_up():
         wait_until(lambda: demo.logged("listening"))
         export = wait_until(lambda: re.search(r"/jobs/(\w+)", demo.output), timeout=60)[1]
         assert wait_until(lambda: read(http, export).get("progress"))["percent"] > 0
+        dashboard = re.search(r"The dashboard is at (\S+)", demo.output)[1]
+        assert "<title>Headrace</title>" in http.get(dashboard).text
+        assert http.get("/queues/newsletter").json()["rate"] is not None
+        assert wait_until(lambda: http.get("/crons/shop").json().get("entries"))
         family = demo.family()
 
         assert demo.stop() == 0
