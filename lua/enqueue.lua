@@ -30,7 +30,7 @@ local function refusal(first, count, on_duplicate)
   if duplicate then
     return cjson.encode({ duplicate = duplicate })
   end
-  local full = capacity.admit(wanted)
+  local full = capacity.admit(wanted, on_duplicate)
   return full and cjson.encode({ queue = full, max_size = settings.of(full).max_size })
 end
 

@@ -5,10 +5,20 @@ local keys = require("keys")
 local places = require("places")
 local writes = require("writes")
 
-local fronts = {}
+local fronts = { peeked = {} }
 
 function fronts.read(place)
   return redis.call("ZRANGE", place.ready_key, "0", "0", "WITHSCORES")
+end
+
+-- Reads part of a ready set as {id, priority, ...}. Its start is kept, to save index.lua from reading it again.
+function fronts.peek(place, first, count)
+  local from, to = string.format("%d", first), string.format("%d", first + count - 1)
+  local found = redis.call("ZRANGE", place.ready_key, from, to, "WITHSCORES")
+  if first == 0 then
+    fronts.peeked[place] = found
+  end
+  return found
 end
 
 function fronts.replace(place, before, after)
@@ -26,13 +36,28 @@ function fronts.replace(place, before, after)
   end
 end
 
--- Returns the ids of the best fronts, and the place of each.
-function fronts.best(lane, count)
-  local ids, found_in = {}, {}
-  for i, member in ipairs(redis.call("ZRANGE", keys.fronts .. lane, 0, count - 1)) do
-    local id, queue = string.match(member, "^([^:]*):?(.*)$")
-    ids[i], found_in[i] = id, places.get(lane, queue)
+-- Returns the ids of the best fronts, and the place of each. With `queues` it passes over the others, and returns
+-- nothing if that would take longer than a look at each of those.
+function fronts.best(lane, count, queues)
+  local is_wanted = {}
+  for i = 1, queues and #queues or 0 do
+    is_wanted[queues[i]] = true
   end
+  local ids, found_in, first, width = {}, {}, 0, count
+  repeat
+    if queues and first > 2 * #queues then
+      return nil
+    end
+    local members = redis.call("ZRANGE", keys.fronts .. lane, first, first + width - 1)
+    for _, member in ipairs(members) do
+      local id, queue = string.match(member, "^([^:]*):?(.*)$")
+      if #ids < count and (not queues or is_wanted[queue]) then
+        ids[#ids + 1], found_in[#ids + 1] = id, places.get(lane, queue)
+      end
+    end
+    local is_last = #members < width
+    first, width = first + width, 2 * width
+  until is_last or #ids == count
   return ids, found_in
 end
 

@@ -14,8 +14,10 @@ local index = {
 
 local TIMERS = index.TIMERS
 
--- Places whose ready set changes, that gain a job and that lose one.
+-- Places whose ready set changes ("shrunk" if it only loses ids), that gain a job and that lose one.
 local reordered, joined, left = {}, {}, {}
+-- Ids that leave a ready set whose start has been peeked at.
+local is_gone = {}
 -- Queues that may have become blocked, or ceased to be.
 local reviewed = {}
 
@@ -56,8 +58,11 @@ end
 
 function index.remove(ids, place, status)
   if status == "ready" then
-    reordered[place] = true
+    reordered[place] = reordered[place] or "shrunk"
     writes.zrem(place.ready_key, ids)
+    for i = 1, fronts.peeked[place] and #ids or 0 do
+      is_gone[ids[i]] = true
+    end
   else
     writes.zrem(TIMERS[status], ids, place.suffix)
   end
@@ -74,6 +79,9 @@ function index.leave(place)
 end
 
 local function is_empty(place)
+  if redis.call("EXISTS", place.ready_key) == 1 then
+    return false
+  end
   local id_sets = {}
   for i, status in ipairs(places.STATUSES) do
     id_sets[i] = places.ids_key(place, status)
@@ -81,18 +89,28 @@ local function is_empty(place)
   return redis.call("EXISTS", unpack(id_sets)) == 0
 end
 
+local function new_front(place)
+  local peeked = reordered[place] == "shrunk" and fronts.peeked[place]
+  for i = 1, peeked and #peeked or 0, 2 do
+    if not is_gone[peeked[i]] then
+      return { peeked[i], peeked[i + 1] }
+    end
+  end
+  return fronts.read(place)
+end
+
 -- Flushes all held writes, then updates what follows from them: fronts, the list of queues, and which are blocked.
 function index.flush()
   local fronts_before = {}
   for place in pairs(reordered) do
-    fronts_before[place] = not throttle.is_blocked(place.queue) and fronts.read(place) or nil
+    fronts_before[place] = not throttle.is_blocked(place.queue) and (fronts.peeked[place] or fronts.read(place)) or nil
   end
   for place in pairs(joined) do
     writes.zadd(keys.queues .. place.lane, "0", { place.queue })
   end
   writes.flush()
   for place, before in pairs(fronts_before) do
-    fronts.replace(place, before, fronts.read(place))
+    fronts.replace(place, before, new_front(place))
   end
   for place in pairs(left) do
     if is_empty(place) then
@@ -106,7 +124,7 @@ function index.flush()
     end
     writes.flush()
   end
-  reordered, joined, left, reviewed = {}, {}, {}, {}
+  reordered, joined, left, reviewed, is_gone, fronts.peeked = {}, {}, {}, {}, {}, {}
 end
 
 return index

@@ -6,9 +6,12 @@ local throttle = require("throttle")
 
 local ready = {}
 
+-- With more queues than this, their fronts are a shorter way than a look at each.
+local FEW_QUEUES = 16
+
 local function read(cursor)
   local first, ids, priorities = cursor.first, {}, {}
-  local found = redis.call("ZRANGE", cursor.place.ready_key, first, first + cursor.width - 1, "WITHSCORES")
+  local found = fronts.peek(cursor.place, first, cursor.width)
   for i = 1, #found / 2 do
     ids[i], priorities[i] = found[2 * i - 1], tonumber(found[2 * i])
   end
@@ -16,27 +19,28 @@ local function read(cursor)
   return ids, priorities
 end
 
-local function open(cursors, place, width)
+-- It reads one more than its share of the limit, which shows what comes next.
+local function open(cursors, place, share)
+  local width = math.ceil(share) + 1
   local cursor = { read = read, width = width, room = throttle.room(place.queue), place = place, first = 0 }
   merge.add(cursors, cursor)
   return cursor
 end
 
-local function open_named(cursors, lane, queues, limit)
+local function open_each(cursors, lane, queues, limit)
   local is_open = {}
   for _, queue in ipairs(queues) do
     -- A second cursor on one queue would choose each of its jobs twice.
     if not is_open[queue] then
-      is_open[queue] = open(cursors, places.get(lane, queue), math.ceil(limit / #queues))
+      is_open[queue] = open(cursors, places.get(lane, queue), limit / #queues)
     end
   end
 end
 
 -- The best `limit` jobs can only be in the `limit` queues with the best fronts.
-local function open_all(cursors, lane, limit)
-  local ids, found_in = fronts.best(lane, limit)
+local function open_best(cursors, ids, found_in, limit)
   for i = #ids, 1, -1 do
-    local cursor = open(cursors, found_in[i], math.ceil(limit / #ids))
+    local cursor = open(cursors, found_in[i], limit / #ids)
     if cursor.id ~= ids[i] then
       -- The ready set was edited by hand.
       fronts.replace(cursor.place, { ids[i] }, { cursor.id, cursor.rank })
@@ -62,12 +66,16 @@ function ready.choose(lane, queues, limit)
     return choose_in(places.get(lane, queues[1]), limit)
   end
   local cursors = merge.new()
-  if queues and #queues > 0 then
-    open_named(cursors, lane, queues, limit)
-  else
-    open_all(cursors, lane, limit)
+  local named, ids, found_in = queues and queues[1] and queues, nil, nil
+  if not named or #named > FEW_QUEUES then
+    ids, found_in = fronts.best(lane, limit, named)
   end
-  local ids, found_in = merge.take(cursors, limit)
+  if ids then
+    open_best(cursors, ids, found_in, limit)
+  else
+    open_each(cursors, lane, named, limit)
+  end
+  ids, found_in = merge.take(cursors, limit)
   for i, cursor in ipairs(found_in) do
     found_in[i] = cursor.place
   end

@@ -20,7 +20,7 @@ TOKENS = " ".join(f"{scope}:{secret}" for scope, secret in SECRETS.items())
 
 # Stated apart from the routes' own declarations. The first match counts.
 RULES = [
-    (None, r"GET /(|health|ready|mininq/health|mininq/dashboard|schema.*|dashboard.*)"),
+    (None, r"(GET|HEAD) /(|health|ready|mininq/health|mininq/dashboard|schema.*|dashboard.*)"),
     (SCOPES, r"GET /(version|access)"),
     (["enqueue"], r"POST /(jobs|jobs/bulk|mininq/jobs|api/v1/jobs|v./queues/jobs)"),
     (["work"], r"GET /jobs/take|POST /jobs/(claim|success|x/(success|failure|heartbeat|release))"),
@@ -45,8 +45,8 @@ def every_route():
     app = create_app(Settings(Location("redis://unused")), None)
     while not hasattr(app, "routes"):
         app = app._app
-    for route in app.routes:
-        yield from ((method, re.sub(r"\{.*?\}", "x", route.path)) for method in route.methods - {"OPTIONS"})
+    paths = [re.sub(r"\{.*?\}", "x", route.path) for route in app.routes]
+    return [(method, path) for path in paths for method in ("GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS")]
 
 
 def test_every_route_asks_for_the_right_scope(guarded):
@@ -54,7 +54,7 @@ def test_every_route_asks_for_the_right_scope(guarded):
         with guarded.http.stream(method, path, headers=headers) as reply:
             return reply.status_code
 
-    routes = list(every_route())
+    routes = [route for route in every_route() if status(*route, {}) not in (204 if route[0] == "OPTIONS" else 0, 405)]
     for method, path in routes:
         scopes = next(scopes for scopes, pattern in RULES if re.fullmatch(pattern, f"{method} {path}"))
         strangers = [{}, {"Authorization": "Bearer " + "x" * 20}, {"Authorization": f"Basic {SECRETS['admin']}"}]
@@ -169,3 +169,13 @@ def test_mutual_tls_admits_only_the_authoritys_clients_and_leaves_the_probes_ope
 )
 def test_bad_tls_files_stop_the_start(authority, tmp_path, flags, words):
     assert_stops_with(run_headrace("serve", *flags.split(), cwd=tmp_path), words)
+
+
+def test_an_idempotency_key_shows_no_job_to_a_token_that_cannot_read(guarded):
+    body = {"callback_url": guarded.url, "payload": "private", "idempotency_key": "k", "delay_ms": 600_000}
+
+    replies = [
+        guarded.http.post("/mininq/jobs", json=body, headers=bearer(scope)) for scope in ("admin", "admin", "enqueue")
+    ]
+
+    assert [reply.json()["payload"] for reply in replies] == ['"private"', '"private"', None]

@@ -123,3 +123,17 @@ def test_cancel_by_filter_stops_waiting_and_running_jobs_only(http):
     reasons = {each["id"]: each.get("dead_reason") for each in http.get("/jobs").json()["jobs"]}
     assert reasons == {dead: "killed", running: "cancelled", waiting: "cancelled", other: None}
     assert http.post("/jobs/cancel?queue=").status_code == 400
+
+
+def test_what_would_be_passed_over_is_refused(http):
+    job_id = enqueue_bulk(http, [job()])[0]
+
+    replies = [
+        http.delete("/crons?group=a"),
+        http.post("/reset", json={"queue": "other"}),
+        http.post("/jobs/claim?queue=other"),
+        http.patch(f"/jobs/{job_id}", json={"delay_ms": 5}),
+    ]
+
+    assert [reply.status_code for reply in replies] == [400] * 4
+    assert http.get(f"/jobs/{job_id}").json()["status"] == "ready"

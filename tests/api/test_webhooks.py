@@ -62,7 +62,9 @@ def test_which_answers_are_retried(http, receiver, status, retry_statuses, calls
     assert errors(http, job_id)[0]["message"].startswith(f"HTTP {status} ")
 
 
-@pytest.mark.parametrize(("header", "seconds"), [("600", 600), ("date", 600), ("9" * 30, 86_400), ("soon", 50)])
+@pytest.mark.parametrize(
+    ("header", "seconds"), [("600", 600), ("date", 600), ("9" * 30, 86_400), ("soon", 50), ("0", 50)]
+)
 def test_retry_after_sets_the_delay(http, receiver, header, seconds):
     header = formatdate(time.time() + 600, usegmt=True) if header == "date" else header
     policy = {"strategy": "fixed", "base_ms": 50_000, "max_ms": 50_000}
@@ -164,3 +166,20 @@ def test_a_bad_webhook_is_refused(http, stored_keys, receiver, webhook, words):
 
     assert (reply.status_code, stored_keys()) == (400, [])
     assert words in reply.json()["error"]
+
+
+def test_the_url_is_called_as_it_was_written(http, receiver):
+    target = "/a%3Ab/%7Ex/../y?sig=a%2Fb%3D&q=a+b"
+
+    finished(http, call(http, f"{receiver.url}{target}&é=a b#part"))
+
+    assert receiver.requests[0].path == f"{target}&%C3%A9=a%20b"
+
+
+def test_a_steady_retry_after_is_stretched(http, receiver):
+    job_id = call(http, receiver.on(*[answer(500)] * 8, answer(429, Retry_After="1")), retry_limit=25)
+
+    wait_until(lambda: read(http, job_id)["attempts"] == 9)
+
+    waiting = read(http, job_id)
+    assert waiting["ready_at"] - waiting["failed_at"] == 32_000

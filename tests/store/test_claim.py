@@ -53,7 +53,11 @@ async def test_a_claim_for_no_jobs_takes_none(store, queues):
 
 
 @pytest.mark.parametrize("limit", [1, 3, 40, SLICE])
-@pytest.mark.parametrize("queues", [(), ["q0"], ["q5", "absent", "q0", "q2"]], ids=["all", "one", "several"])
+@pytest.mark.parametrize(
+    "queues",
+    [(), ["q0"], ["q5", "absent", "q0", "q2"], [f"q{n}" for n in range(1, 40)]],
+    ids=["all", "one", "several", "many"],
+)
 async def test_the_order_is_priority_then_age_over_the_queues_asked_for(store, queues, limit):
     dice = random.Random(limit)
     # Uneven queues make some cursors run dry while others read on.
@@ -142,3 +146,11 @@ async def test_alike_jobs_in_merged_claims_get_each_claims_own_terms(store, clie
         assert [(job.lease, job.lease_period_ms) for job in jobs] == [(asked.lease, asked.lease_ms)] * 2
         for job in jobs:
             assert (records[job.id]["lease"], "unfenced" in records[job.id]) == (asked.lease, asked.unfenced)
+
+
+@pytest.mark.parametrize("others", [30, 300])
+async def test_many_named_queues_are_found_behind_the_fronts_of_others(store, others):
+    names = [f"mine{n}" for n in range(20)]
+    jobs = await store.enqueue([new_job(queue=name) for name in [*(f"other{n}" for n in range(others)), *names * 2]])
+
+    assert ids_of(await claim_all(store, limit=7, queues=names)) == ids_of(jobs[others:])

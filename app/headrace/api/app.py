@@ -20,6 +20,7 @@ from headrace.api.observer import Observer
 from headrace.api.pages import redirect
 from headrace.api.replies import Error
 from headrace.api.routes import ROUTES
+from headrace.api.routing import bind_routes
 from headrace.api.schema_page import schema_handlers
 from headrace.api.settings import Settings
 from headrace.engine.engine import Engine
@@ -45,7 +46,7 @@ def create_app(settings: Settings, beside: Beside) -> ASGIApp:
 
     app = Litestar(
         [
-            *(route.bind(pod) for route in (*ROUTES, *COMPAT_ROUTES)),
+            *bind_routes([*ROUTES, *COMPAT_ROUTES], pod),
             *schema_handlers(ROUTES),
             *dashboard_handlers(),
             *(redirect(path, "/dashboard") for path in ("/", "/mininq/dashboard")),

@@ -84,7 +84,12 @@ class Call:
     async def refuse_body(self) -> None:
         """For a change by filter: one that was put in the body would be passed over, leaving every job to match."""
         if (await self._read()).strip() not in (b"", b"{}", b"null", b"\x80"):
-            raise InvalidInput("this route takes no body; put the filter in the query, as in ?queue=emails")
+            raise InvalidInput("this route takes no body; a filter goes in the query, as in /jobs?queue=emails")
+
+    def refuse_query(self) -> None:
+        """For a route that would pass over an attempt to narrow it, and act on everything."""
+        if self.scope["query_string"]:
+            raise InvalidInput("this route takes no query; remove it")
 
     def compact(self, field: str, value: Raw) -> bytes:
         """A user's value from the body, as compact JSON."""

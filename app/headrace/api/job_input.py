@@ -21,7 +21,11 @@ PatchInput: type[Patch] = defstruct("PatchInput", _UNPATCHABLE, bases=(Patch,)) 
 
 
 async def read_patch(call: Call) -> Patch:
-    patch = Patch(*astuple(await call.body(PatchInput))[: len(Patch.__struct_fields__)])
+    given = await call.body(PatchInput)
+    patch = Patch(*astuple(given)[: len(Patch.__struct_fields__)])
+    for name, *_ in _UNPATCHABLE if patch == Patch() else ():
+        if getattr(given, name):
+            raise InvalidInput(f"{name}: cannot be changed; a patch may set {', '.join(Patch.__struct_fields__)}")
     if patch.backoff:
         patch.backoff = scale_backoff(patch.backoff, call.pod.settings.backoff_scale_ms)
     return check_patch(patch, call.limits)

@@ -1,13 +1,15 @@
 """Declares routes once, for both Litestar and the OpenAPI schema."""
 
 import re
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, TypeVar, get_args
 
-from litestar import Request
-from litestar.handlers import HTTPRouteHandler
-from litestar.types import ASGIApp
+from litestar import Request, asgi
+from litestar.exceptions import MethodNotAllowedException
+from litestar.handlers import ASGIRouteHandler, HTTPRouteHandler
+from litestar.types import ASGIApp, Receive, Send
+from litestar.types import Scope as AsgiScope
 from msgspec import Struct
 
 from headrace.api.call import Call, Pod, header
@@ -19,6 +21,7 @@ from headrace.model.errors import HeadraceError
 
 Method = Literal["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"]
 Handler = Callable[[Call], Awaitable[ASGIApp]]
+Serve = Callable[[Any, Any], Awaitable[ASGIApp]]
 H = TypeVar("H", bound=Handler)
 
 PATH_PARAMETER = re.compile(r"\{(\w+)\}")
@@ -47,19 +50,18 @@ class Route:
     """For another API, whose errors have a shape of their own."""
     uses_redis: bool = True
 
-    def bind(self, pod: Pod) -> HTTPRouteHandler:
+    def bind(self, pod: Pod) -> Serve:
         handler, needs, tokens = self.handler, self.needs, pod.settings.tokens
         negotiates = not (self.media_types or self.refuse)
         limit = pod.settings.request_limit if self.is_metered else None
 
-        # Litestar's own decoding is passed by: payloads must stay bytes, and errors must name the bad value.
-        async def serve(request: Request[Any, Any, Any]) -> ASGIApp:
-            call = Call(pod, request.scope, request.receive)
+        async def serve(scope: Any, receive: Any) -> ASGIApp:
+            call = Call(pod, scope, receive)
             try:
                 if negotiates:
-                    call.reply_format = reply_format(header(call.scope, b"accept"))
+                    call.reply_format = reply_format(header(scope, b"accept"))
                 if needs != "nothing":
-                    call.token = authenticate(tokens, header(call.scope, b"authorization") if tokens else "")
+                    call.token = authenticate(tokens, header(scope, b"authorization") if tokens else "")
                     if needs != "any token":
                         call.token.require(needs)
                 if limit:
@@ -68,8 +70,36 @@ class Route:
             except HeadraceError as error:
                 return self.refuse(error) if self.refuse else refused(error, call.reply_format)
 
-        path = PATH_PARAMETER.sub(r"{\1:str}", self.path)
-        return HTTPRouteHandler(path, http_method=self.method, status_code=200)(serve)
+        return serve
+
+
+def bind_routes(routes: Iterable[Route], pod: Pod) -> list[ASGIRouteHandler | HTTPRouteHandler]:
+    """Litestar only routes. Payloads must stay bytes, errors must name the bad value, and its decoding is slow."""
+    by_path: dict[str, dict[str, Serve]] = {}
+    for route in routes:
+        by_path.setdefault(route.path, {})[route.method] = route.bind(pod)
+    return [_dispatcher(path, by_method) for path, by_method in by_path.items()]
+
+
+def _dispatcher(path: str, by_method: dict[str, Serve]) -> ASGIRouteHandler | HTTPRouteHandler:
+    def answer(scope: Any, receive: Receive) -> Awaitable[ASGIApp]:
+        serve = by_method.get(scope["method"])
+        if serve is None:
+            raise MethodNotAllowedException(headers={"Allow": ", ".join(by_method)})
+        scope["route"] = path
+        return serve(scope, receive)
+
+    async def bare(scope: AsgiScope, receive: Receive, send: Send) -> None:
+        await (await answer(scope, receive))(scope, receive, send)
+
+    async def with_parameters(request: Request[Any, Any, Any]) -> ASGIApp:
+        return await answer(request.scope, request.receive)
+
+    # A bare handler takes half the time, but Litestar cannot give it a path's parameters.
+    if "{" not in path:
+        return asgi(path, copy_scope=False)(bare)
+    typed_path = PATH_PARAMETER.sub(r"{\1:str}", path)
+    return HTTPRouteHandler(typed_path, http_method=[*get_args(Method), "OPTIONS"], status_code=200)(with_parameters)
 
 
 class Routes:

@@ -32,7 +32,7 @@ _ANYBODY = Token(frozenset(SCOPES))
 def parse_tokens(text: str) -> tuple[Token, ...]:
     """Words such as `enqueue,read:SECRET`, with # comments. An error repeats none of the text, which holds secrets."""
     tokens: list[Token] = []
-    for number, word in enumerate(re.sub(r"#.*", "", text).split(), 1):
+    for number, word in enumerate(re.sub(r"(?<!\S)#.*", "", text).split(), 1):
         names, _, secret = word.partition(":")
         scopes = frozenset(scope for scope in SCOPES if scope in names.split(","))
         if scopes != set(names.split(",")):

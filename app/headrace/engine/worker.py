@@ -22,6 +22,7 @@ log = structlog.get_logger("headrace")
 Execute = Callable[[Delivery], Awaitable[Outcome | None]]
 """Is cancelled when its job must stop. None gives the job up: its lease expires, and it stalls."""
 
+_SMALLEST_SPLIT = 16
 _CLEAN_UP_SECONDS = 1.0
 _LAST_REPORT_SECONDS = 3.0
 
@@ -32,6 +33,8 @@ class Worker:
         self._terms = terms
         self._execute = execute
         self.concurrency = profile.concurrency
+        # Half of the slots, so that Redis picks the next jobs while these run.
+        self._claim_size = max(profile.concurrency // 2, _SMALLEST_SPLIT)
         self._consumer = Consumer(engine, terms, profile, self._on_lost)
         self._outbox = Outbox(engine.store, self._on_sent)
         self._changed = Bell()
@@ -110,10 +113,9 @@ class Worker:
 
     async def _claim(self) -> None:
         start = asyncio.get_running_loop().create_task
-        for job in await self._consumer.claim(self._free_slots()):
+        for job in await self._consumer.claim(min(self._free_slots(), self._claim_size)):
             task = self._live[job.id] = start(self._attempt(job))
             self._attempts.add(task)
-            task.add_done_callback(self._on_ended)
 
     async def _attempt(self, job: Delivery) -> None:
         task = self._live[job.id]
@@ -123,6 +125,9 @@ class Worker:
             outcome = await self._execute(job)
         except Exception:
             log.exception("could not run a job; it will return when its lease expires", job_id=job.id)
+            outcome = None
+        except asyncio.CancelledError:
+            # Its own code may have cancelled it. Then its lease must be left to expire.
             outcome = None
         finally:
             if timer:
@@ -140,7 +145,12 @@ class Worker:
     def _interrupt(self, job_id: str, task: asyncio.Task[None] | None) -> None:
         if task is not None and self._live.get(job_id) is task:
             log.warning("interrupting a job that timed out, was cancelled or lost its lease", job_id=job_id)
-            self._live.pop(job_id).cancel()
+            self._cancel(self._live.pop(job_id))
+
+    def _cancel(self, task: asyncio.Task[None]) -> None:
+        # One that has not started will never reach its own clean-up.
+        task.add_done_callback(self._on_ended)
+        task.cancel()
 
     def _on_ended(self, task: asyncio.Task[None]) -> None:
         self._attempts.discard(task)
@@ -159,7 +169,7 @@ class Worker:
     async def _release_the_rest(self) -> None:
         live, self._live = self._live, {}
         for task in live.values():
-            task.cancel()
+            self._cancel(task)
         if live:
             log.info("releasing unfinished jobs", count=len(live))
             # They may still want to save a checkpoint.

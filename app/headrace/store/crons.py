@@ -12,6 +12,7 @@ from headrace.model.crons import MAX_ENTRIES, CronEntry, CronGroup, NewEntry
 from headrace.model.errors import Conflict, InvalidInput, NotFound, quote
 from headrace.model.options import DEFAULT_PRIORITY
 from headrace.model.schedules import DEFAULT_ZONE, next_run
+from headrace.model.webhooks import Hidden
 from headrace.store.calls import Calls
 
 log = structlog.get_logger("headrace")
@@ -26,6 +27,10 @@ class _Tick(Struct, omit_defaults=True):
     expression: str | None = None
     zone: str | None = None
     next_at: int | None = None
+
+
+class _Body(Struct):
+    hidden: Hidden = Hidden()
 
 
 def _not_found(group: str, name: str | None) -> NotFound:
@@ -76,6 +81,12 @@ class Crons:
         if not (found and found.entries):
             raise _not_found(group, name)
         return found.entries[0]
+
+    async def hidden(self, group: str, name: str) -> Hidden:
+        """What is not shown of an entry's webhook."""
+        for _, _, body in (await self._calls.one("cron_get", {"group": group, "names": [name]}))[2]:
+            return msgspec.json.decode(body, type=_Body).hidden
+        raise _not_found(group, name)
 
     async def replace(
         self, group: str, entries: Sequence[NewEntry], *, timezone: str | None = None, paused: bool | None = None

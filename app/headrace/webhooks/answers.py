@@ -49,7 +49,9 @@ class Answer:
             message=f"HTTP {status} {self._response.reason}: {text}",
             error_type="HTTPError",
             kill=is_client_error and not is_listed,
-            retry_in_ms=_retry_after_ms(self._response.headers.get("Retry-After", "")) if is_listed else None,
+            retry_in_ms=_retry_after_ms(self._response.headers.get("Retry-After", ""), job.attempts)
+            if is_listed
+            else None,
         )
 
 
@@ -61,11 +63,13 @@ def _as_result(text: str, max_bytes: int) -> str | None:
     return result.decode() if text else None
 
 
-def _retry_after_ms(header: str) -> int | None:
+def _retry_after_ms(header: str, earlier_failures: int) -> int | None:
     try:
         seconds = (
             int(header) if re.fullmatch(r"\d+", header) else parsedate_to_datetime(header).timestamp() - time.time()
         )
     except (ValueError, OverflowError):
         return None
-    return round(1000 * min(max(seconds, 0), _LONGEST_RETRY_AFTER_SECONDS))
+    # A receiver that always asks for a second must not use up every retry within a minute.
+    least = min(2 ** min(earlier_failures - 3, 12), 3600)
+    return round(1000 * min(max(seconds, least), _LONGEST_RETRY_AFTER_SECONDS)) if seconds > 0 else None

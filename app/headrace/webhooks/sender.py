@@ -5,6 +5,7 @@ import functools
 import string
 import time
 from urllib.parse import quote as quote_url
+from urllib.parse import urljoin, urlsplit
 
 import aiohttp
 import structlog
@@ -29,6 +30,7 @@ log = structlog.get_logger("headrace")
 _MOST_REDIRECTS = 10
 _REDIRECTS = (301, 302, 303, 307, 308)
 _SAFE_IN_HEADERS = string.punctuation.replace("%", "")
+_SAFE_IN_URLS = "%/?:@!$&'()*+,;=[]"
 _MARGIN_SECONDS = 0.25
 
 
@@ -65,7 +67,7 @@ class Sender:
         margin = min(_MARGIN_SECONDS, timeout_ms / 10_000)
         answer = None
         try:
-            url = URL(webhook.url)
+            url = _as_written(webhook.url)
             async with (
                 asyncio.timeout(timeout_ms / 1000 - margin),
                 self._shares.turn(f"{url.raw_host}:{url.port}", patience=margin),
@@ -104,8 +106,9 @@ class Sender:
                 body = None
                 ours.pop("Content-Type", None)
             if target.origin() != url.origin():
-                # They may be credentials for the first receiver.
+                # With these, it could pass for Headrace at the first receiver.
                 theirs = {}
+                ours.pop("webhook-signature", None)
             url, redirects = target, redirects + 1
 
     def _headers(self, job: WebhookDelivery) -> dict[str, str]:
@@ -122,10 +125,17 @@ def _redirection(url: URL, response: aiohttp.ClientResponse) -> URL | None:
     if response.status not in _REDIRECTS or "Location" not in response.headers:
         return None
     try:
-        target = url.join(URL(response.headers["Location"])).with_user(None)
+        target = urljoin(str(url), response.headers["Location"])
+        return _as_written(target) if is_http_url(target) else None
     except ValueError:
         return None
-    return target if is_http_url(str(target)) else None
+
+
+def _as_written(url: str) -> URL:
+    """Left to itself, yarl would tidy the path and the query, which a receiver may have signed."""
+    parts = urlsplit(url)
+    target = f"{parts.path}?{parts.query}" if parts.query else parts.path
+    return URL(f"{URL(url).origin()}{quote_url(target, _SAFE_IN_URLS)}", encoded=True)
 
 
 def _failure(job: Delivery, error_type: str, message: str, *, kill: bool = False) -> Failure:

@@ -166,3 +166,22 @@ def test_a_bad_schedule_is_refused(http, receiver, stored_keys, fields, error):
     reply = http.post("/mininq/schedules", json={"cron_expression": "@daily", "callback_url": receiver.url} | fields)
 
     assert (reply.status_code, reply.json()["error"].startswith(error), stored_keys()) == (400, True, [])
+
+
+def test_a_changed_schedule_keeps_its_password(http, receiver):
+    body = {"cron_expression": "0 0 0 1 January *", "callback_url": receiver.on().replace("//", "//u:pw@")}
+    schedule = http.post("/mininq/schedules", json=body).json()
+
+    http.put(f"/mininq/schedules/{schedule['id']}", json={"cron_expression": "* * * * * *"})
+
+    assert receiver.wait_for(1)[0].headers["Authorization"] == "Basic dTpwdw=="
+
+
+def test_deleting_a_queue_leaves_the_settings_of_its_native_jobs(http):
+    http.post("/mininq/queues", json={"name": "q"})
+    http.patch("/queues/q", json={"paused": True})
+    enqueue(http, queue="q")
+
+    assert http.delete("/mininq/queues/q").status_code == 200
+
+    assert (http.get("/queues/q").json()["paused"], http.get("/mininq/queues").json()) == (True, [])

@@ -287,3 +287,11 @@ def test_v2_a_stale_run_changes_nothing(http, v2):
     assert [reply.status_code for reply in replies] == [404, 202, 200]
     assert (v2.get(), v2.get("2")) == (running, None)
     assert http.delete(v2.run(running | {"run_id": "x"})).status_code == 400
+
+
+def test_v2_replacing_a_running_job_needs_room(http, v2):
+    v2.start()
+    v2.post(job("2"))
+    http.patch("/queues/q", json={"max_size": 1})
+
+    assert [v2.post(job(id), mode="replace").status_code for id in "12"] == [429, 202]

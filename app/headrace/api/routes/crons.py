@@ -77,9 +77,11 @@ async def list_groups(call: Call) -> Reply:
     return call.reply(GroupNames(await call.store.crons.names()))
 
 
-@route("DELETE", "/crons", replies={200: Deleted})
+@route("DELETE", "/crons", replies={200: Deleted, 400: Error})
 async def delete_groups(call: Call) -> Reply:
     """Delete every group."""
+    call.refuse_query()
+    await call.refuse_body()
     return call.reply(Deleted(await call.store.crons.delete_all()))
 
 

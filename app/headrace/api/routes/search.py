@@ -26,10 +26,6 @@ class ListQuery(FilterQuery):
     limit: PageSize = 50
 
 
-class NoQuery(Struct):
-    pass
-
-
 class JobsPage(Struct):
     jobs: list[Job]
     pages: Pages
@@ -129,9 +125,10 @@ async def cancel_jobs(call: Call) -> Reply:
     return call.reply(Cancelled(await while_wanted(call, call.pod.search.cancel(wanted))))
 
 
-@route("POST", "/reset", query=NoQuery, replies={204: None})
+@route("POST", "/reset", replies={204: None, 400: Error})
 async def reset(call: Call) -> Reply:
     """Erase this namespace's jobs, schedules, queue settings and tallies."""
-    call.query(NoQuery)
+    call.refuse_query()
+    await call.refuse_body()
     await while_wanted(call, call.pod.search.reset())
     return Reply(204)

@@ -65,6 +65,7 @@ async def claim(call: Call) -> Reply:
 
     Each is settled with its `lease`, and needs a heartbeat within every `lease_period_ms`.
     """
+    call.refuse_query()
     wanted = await call.body(ClaimInput, optional=True)
     limit = _check_count(call, "limit", wanted.limit or 1)
     queues = check_queues("queues", wanted.queues or [], call.limits)

@@ -72,7 +72,9 @@ def check_url(url: str) -> None:
         raise InvalidInput("callback_url must be an HTTP(S) URL")
 
 
-async def to_new_job(call: Call, given: JobInput, schedule: ScheduleNote | None = None) -> NewJob:
+async def to_new_job(
+    call: Call, given: JobInput, schedule: ScheduleNote | None = None, headers: dict[str, str] | None = None
+) -> NewJob:
     limits, kept_ms = call.limits, call.pod.settings.mininq_retention_days * DAY_MS
     check_url(given.callback_url)
     check_name("queue_name", given.queue, limits)
@@ -95,7 +97,7 @@ async def to_new_job(call: Call, given: JobInput, schedule: ScheduleNote | None 
         options.unique_key, options.unique_while, options.unique_space = given.idempotency_key, "exists", UNIQUE_SPACE
     sent: dict[str, Any] = given.given() | {"max_retries": policy.max_retries}
     note = JobNote(**sent, priority=given.priority, timeout_ms=given.timeout_ms, schedule=schedule)
-    webhook = encode_webhook(Webhook(given.callback_url, retry_statuses=[]), header_prefix="X-Mininq-")
+    webhook = encode_webhook(Webhook(given.callback_url, headers, retry_statuses=[]), header_prefix="X-Mininq-")
     meta = add_context(msgspec.json.encode(JobMeta(note)), None if schedule else call.trace_context())
     body = encode_body(_sorted_payload(call, given.payload), meta, limits, webhook)
     return NewJob(encode_options(options, limits), body)

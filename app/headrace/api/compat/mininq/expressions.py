@@ -12,6 +12,7 @@ def to_native(expression: str, now: int) -> str:
     fields = expression.lower().split()
     try:
         if len(fields) in (6, 7):
+            fields[4] = re.sub("[a-z]+", lambda month: month[0][:3], fields[4])
             fields[5] = "+" + ",".join(map(_weekdays, fields[5].split(",")))
         elif not (len(fields) == 1 and fields[0].startswith("@")):
             raise InvalidInput

@@ -95,13 +95,15 @@ async def create_job(call: Call) -> Reply:
     while True:
         key = given.idempotency_key
         if key is not None and (holder := await call.store.holder(UNIQUE_SPACE, key)):
-            return call.reply(await _view(call, holder))
+            # A key is easy to guess, so it must not show a job to a token that cannot read.
+            withheld = () if "read" in call.token.scopes else ("payload", "callback_url", "result", "last_error")
+            return call.reply(await _view(call, holder) | dict.fromkeys(withheld))
         if (given.delay_ms or 0) < 0:
             raise InvalidInput("delay_ms must be non-negative")
         new_job = await to_new_job(call, given)
-        await use_queue(call.store, given.queue)
         [job] = await call.store.enqueue([new_job])
         if not job.duplicate:
+            await use_queue(call.store, given.queue)
             body = msgspec.json.decode(new_job.body, type=_Body)
             return call.reply(await _view(call, replace(job, **msgspec.structs.asdict(body))), 201)
 

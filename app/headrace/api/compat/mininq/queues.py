@@ -120,7 +120,12 @@ async def delete_queue(call: Call) -> Reply:
     record = await _find(call, name := call.segment("name"))
     if active := record.queue.counts.waiting + record.queue.counts.in_flight:
         raise Conflict(f"Cannot delete queue '{name}': {active} active jobs remain")
-    await call.store.queues.clear([name])
+    [whole] = await call.store.queues.describe([name])
+    # Other jobs may rely on its pause and its limits.
+    is_shared = whole.counts.waiting or whole.counts.in_flight
+    patch = SettingsPatch() if is_shared else SettingsPatch(paused=False, concurrency=None, rate=None)
+    if not await call.store.queues.swap_meta(name, record.meta, None, patch):
+        return await delete_queue(call)
     return call.reply({"status": "deleted", "name": name})
 
 

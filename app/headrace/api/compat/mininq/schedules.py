@@ -133,11 +133,13 @@ async def update_schedule(call: Call) -> Reply:
         before = await call.store.crons.entry(_GROUP, name)
         job, note = given.applied_to(_job(before)), _note(before)
         note = ScheduleNote(given.cron_expression or note.cron_expression, note.created_at, now)
+        # The URL is shown without its password, which is a hidden header by now.
+        headers = None if given.callback_url else (await call.store.crons.hidden(_GROUP, name)).headers
         entry = NewEntry(
             name=name,
             expression=expression or before.expression,
             paused=None if given.enabled is None else not given.enabled,
-            job=await to_new_job(call, job, note),
+            job=await to_new_job(call, job, note, headers),
         )
         return call.reply(await _store(call, entry, job.queue, "update"))
 
