@@ -10,6 +10,7 @@ from headrace.store import finder, wire
 from tests.support.audit import audit
 from tests.support.jobs import enqueue
 from tests.support.redis_server import RedisServer
+from tests.support.waiting import until
 
 
 async def test_a_frozen_redis_fails_old_and_new_connections(tmp_path, open_store, impatient, monkeypatch):
@@ -56,3 +57,20 @@ async def test_a_crowd_that_asks_for_health_opens_one_connection(tmp_path, open_
         await asyncio.gather(*(store.health() for _ in range(100)))
 
         assert redis.client.info()["total_connections_received"] == before + 1
+
+
+async def test_callers_are_answered_when_the_task_that_sends_their_call_is_cancelled(tmp_path, open_store):
+    with RedisServer(tmp_path) as redis:
+        store = open_store(redis.url)
+        await enqueue(store)
+        with redis.paused():
+            before = asyncio.all_tasks()
+            caller = asyncio.create_task(enqueue(store, "interrupted"))
+            [sender] = await until(lambda: asyncio.all_tasks() - before - {caller})
+            sender.cancel()
+
+            with pytest.raises(Unavailable, match="interrupted"):
+                await caller
+
+        job = await enqueue(store, "next")
+        assert audit(redis.client, store.location)[job.id]["payload"] == "next"

@@ -27,6 +27,12 @@ class _Call(Struct, gc=False):
     future: asyncio.Future[list[Any]]
 
 
+def _fail(calls: list[_Call], error: Exception) -> None:
+    for call in calls:
+        if not call.future.done():
+            call.future.set_exception(error)
+
+
 class Batcher:
     def __init__(self, connection: Connection, script: str, *, capacity: int, receipts: bool) -> None:
         """`capacity` is the jobs in one call. `receipts` is for scripts that must not take effect twice."""
@@ -71,9 +77,12 @@ class Batcher:
                         # Those behind would each wait out the same outage in turn.
                         batch += self._waiting
                         self._waiting.clear()
-                    for call in batch:
-                        if not call.future.done():
-                            call.future.set_exception(error)
+                    _fail(batch, error)
+                except BaseException:
+                    # Cancelled or interrupted: nobody else would ever answer these callers.
+                    _fail([*batch, *self._waiting], Unavailable("the call to Redis was interrupted; try again"))
+                    self._waiting.clear()
+                    raise
         finally:
             self._task = None
 

@@ -42,12 +42,12 @@ class Wire(asyncio.Protocol):
     async def call(self, command: Command) -> Any:
         if not self.is_open:
             raise exceptions.ConnectionError("the connection closed")
-        self._transport.write(_pack(command))
         self._reply = self._loop.create_future()
         timer = self._loop.call_later(REPLY_TIMEOUT, self.close, "no reply in time")
         try:
+            self._transport.write(_pack(command))
             reply = await self._reply
-        except asyncio.CancelledError:
+        except BaseException:
             # The reply would be taken for the next call's.
             self.close()
             raise
