@@ -40,7 +40,7 @@ async def test_each_tick_makes_one_job_however_many_processes_try(store, clock, 
 async def test_a_lost_reply_does_not_double_a_tick(store, clock, open_store, proxy):
     proxy.drop_first_replies = True
     flaky = open_store(proxy.url)
-    await flaky.crons.put("g", entry(), must_be_new=True)
+    await flaky.crons.put("g", entry(), "add")
     clock.advance(MINUTE)
 
     await flaky.sweep("cron")
