@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: run demo test lint bench bench-storage bench-search wheel clean
+.PHONY: run demo test lint chaos bench wheel clean
 
 run: .venv/.installed ## Start the server. Pass flags with ARGS="--port 8000".
 	@exec $(BIN)/headrace serve $(ARGS)
@@ -20,14 +20,11 @@ lint: .venv/.installed-dev ## Check style, types, layers and Lua. Needs luacheck
 	$(BIN)/lint-imports
 	luacheck --quiet lua
 
-bench: .venv/.installed-dev ## Measure jobs per second beside BullMQ. Needs Node.js.
-	$(BIN)/python -m tests.bench.throughput $(ARGS)
+chaos: .venv/.installed-dev ## Run jobs through faults, and count what is lost. ARGS=--long for the long run.
+	$(BIN)/python -m tests.chaos $(ARGS)
 
-bench-storage: .venv/.installed-dev ## Measure Redis's memory and CPU per job.
-	$(BIN)/python -m tests.bench.storage $(ARGS)
-
-bench-search: .venv/.installed-dev ## Measure search and bulk changes on a million jobs.
-	$(BIN)/python -m tests.bench.search $(ARGS)
+bench: .venv/.installed-dev ## Measure Headrace beside other queues. Needs Node.js and wrk. ARGS=--help lists the parts.
+	$(BIN)/python -m tests.bench $(ARGS)
 
 wheel: .venv/.installed-dev ## Build the wheel into dist/.
 	$(BIN)/python -m build --wheel

@@ -1,21 +1,29 @@
 """Headrace: a job queue on Redis that any language can use. What is named here is public, as is `headrace.testing`."""
 
 from headrace.model.errors import HeadraceError, InvalidInput, LeaseLost, NotFound, QueueFull, Unavailable
-from headrace.model.jobs import Progress
+from headrace.model.jobs import DeadReason, Progress, Status
+from headrace.model.queues import Counts
+from headrace.model.version import VERSION
 from headrace.tasks.app import App
 from headrace.tasks.handle import JobFailed, JobHandle
-from headrace.tasks.options import Backoff, RetryDelay
+from headrace.tasks.options import Backoff, RetryDelay, TaskOptions
 from headrace.tasks.prepared import PreparedJob
 from headrace.tasks.queues import QueueHandle, QueueInfo
-from headrace.tasks.running import RunningJob, current_job
+from headrace.tasks.running import CallNext, RunningJob, current_job
 from headrace.tasks.search import JobInfo, JobSearch
 from headrace.tasks.steering import Abort, Retry, Snooze
-from headrace.tasks.task import Task
+from headrace.tasks.task import AsyncTask, PlainTask, Task
+
+__version__ = VERSION
 
 __all__ = [
     "Abort",
     "App",
+    "AsyncTask",
     "Backoff",
+    "CallNext",
+    "Counts",
+    "DeadReason",
     "HeadraceError",
     "InvalidInput",
     "JobFailed",
@@ -24,6 +32,7 @@ __all__ = [
     "JobSearch",
     "LeaseLost",
     "NotFound",
+    "PlainTask",
     "PreparedJob",
     "Progress",
     "QueueFull",
@@ -33,7 +42,9 @@ __all__ = [
     "RetryDelay",
     "RunningJob",
     "Snooze",
+    "Status",
     "Task",
+    "TaskOptions",
     "Unavailable",
     "current_job",
 ]

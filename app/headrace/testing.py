@@ -1,7 +1,9 @@
 """Test your tasks on a real, private queue. In your conftest.py: `pytest_plugins = ["headrace.testing"]`."""
 
+import asyncio
 import secrets
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import pytest
@@ -10,18 +12,20 @@ from headrace.engine.claimer import Terms
 from headrace.engine.engine import Engine
 from headrace.engine.worker import Worker
 from headrace.model.jobs import Delivery
-from headrace.model.reports import Outcome
+from headrace.model.reports import Outcome, Release
 from headrace.model.workers import Profile
 from headrace.store.embedded import EmbeddedServer, embedded_location
 from headrace.store.location import Location
 from headrace.tasks.app import App
 from headrace.tasks.client import Client
-from headrace.tasks.portal import run_sync
 from headrace.tasks.runner import open_runner
 from headrace.tasks.search import JobInfo
 from headrace.tasks.task import Task
 
 __all__ = ["JobQueue", "job_queue"]
+
+_MOST_ROUNDS = 200
+_DAY_MS = 24 * 3600 * 1000
 
 
 class JobQueue:
@@ -47,12 +51,15 @@ class JobQueue:
             runner.on_failure = failures.append
 
             async def execute(delivery: Delivery) -> Outcome:
+                if delivery.type not in app._tasks:
+                    # It is for another consumer, so it goes on waiting.
+                    return Release(delivery.id, delivery.lease, _DAY_MS)
                 outcome = await runner.execute(delivery)
                 if failures:
                     worker.stop(grace_seconds=1)
                 return outcome
 
-            while not failures:
+            for _ in range(_MOST_ROUNDS):
                 if scheduled:
                     await app.jobs(type=list(app._tasks), status="scheduled").update(ready_at=None)
                 # A job may have been sent to any queue.
@@ -62,10 +69,16 @@ class JobQueue:
                     return
                 worker = Worker(engine, Terms(queues=queues), Profile(kind="python", concurrency=1), execute)
                 await worker.run(burst=True)
-        raise failures[0]
+                if failures:
+                    raise failures[0]
+        raise RuntimeError(
+            f"jobs still come back after {_MOST_ROUNDS} rounds; does one snooze or enqueue itself for ever?"
+        )
 
     def run_sync(self, app: App, *, scheduled: bool = False) -> None:
-        run_sync(self.run(app, scheduled=scheduled))
+        # On a loop of its own, so that its async tasks may call `_sync` methods too.
+        with ThreadPoolExecutor(1) as thread:
+            thread.submit(asyncio.run, self.run(app, scheduled=scheduled)).result()
 
 
 @pytest.fixture(scope="session")

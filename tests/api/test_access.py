@@ -20,7 +20,7 @@ TOKENS = " ".join(f"{scope}:{secret}" for scope, secret in SECRETS.items())
 
 # Stated apart from the routes' own declarations. The first match counts.
 RULES = [
-    (None, r"(GET|HEAD) /(|health|ready|mininq/health|mininq/dashboard|schema.*|dashboard.*)"),
+    (None, r"GET /(|health|ready|mininq/health|mininq/dashboard|schema.*|dashboard.*)"),
     (SCOPES, r"GET /(version|access)"),
     (["enqueue"], r"POST /(jobs|jobs/bulk|mininq/jobs|api/v1/jobs|v./queues/jobs)"),
     (["work"], r"GET /jobs/take|POST /jobs/(claim|success|x/(success|failure|heartbeat|release))"),
@@ -46,7 +46,9 @@ def every_route():
     while not hasattr(app, "routes"):
         app = app._app
     paths = [re.sub(r"\{.*?\}", "x", route.path) for route in app.routes]
-    return [(method, path) for path in paths for method in ("GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS")]
+    methods = ("GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS")
+    # No other method gets as far as the router on a path with an empty part.
+    return [(method, path) for path in paths for method in methods if path != "/" or method == "GET"]
 
 
 def test_every_route_asks_for_the_right_scope(guarded):

@@ -78,7 +78,7 @@ def test_a_stopping_server_ends_its_streams_and_hands_their_jobs_over(http, othe
             assert other.http.get("/ready").status_code == 503
     assert http.post(f"/jobs/{settled}/success").status_code == 204
     assert other.process.wait(5) == 0
-    assert [entry["level"] for entry in other.entries] == ["info", "info"]
+    assert [entry["level"] for entry in other.entries if entry.get("status") != 503] == ["info", "info"]
 
     [returned] = claim(http, wait_ms=20_000)
     assert (returned["id"], returned["attempts"], "stalls" in returned) == (left, 0, False)

@@ -186,3 +186,24 @@ def throw(name: str) -> None:
 @app.task
 async def bad_result():
     return sys.stdout
+
+
+@app.task(retry_limit=0)
+async def fail_in_a_group() -> None:
+    async def fail():
+        await asyncio.sleep(0)
+        raise KeyError("inner")
+
+    async with asyncio.TaskGroup() as group:
+        group.create_task(fail())
+
+
+@app.task(retry_limit=0)
+async def cancel_itself() -> None:
+    asyncio.current_task().cancel()
+    await asyncio.sleep(60)
+
+
+@app.task(retry_limit=0, executor="process")
+def fail_with_a_file_name() -> None:
+    raise ValueError(os.fsdecode(b"caf\xe9"))

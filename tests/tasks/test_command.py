@@ -50,8 +50,9 @@ def test_processes_are_replaced_and_stop_with_their_supervisor(start_worker):
     wait_until(lambda: len(supervisor.logged("working")) == 2)
 
     psutil.Process(supervisor.logged("working")[0]["pid"]).kill()
+    psutil.Process(supervisor.logged("working")[1]["pid"]).terminate()
 
-    wait_until(lambda: len(supervisor.logged("working")) == 3)
+    wait_until(lambda: len(supervisor.logged("working")) == 4)
     family = supervisor.family()
     assert supervisor.stop() == 0
     wait_until(lambda: not any(map(is_running, family)))

@@ -89,7 +89,7 @@ def test_burst_waits_for_a_rate_but_not_for_a_pause(location):
 async def test_registering_makes_an_apps_own_group_match_its_code(store):
     billing, unnamed = App("billing"), App()
 
-    @billing.cron("0 6 * * *", timezone="Asia/Tokyo", name="morning", priority=1)
+    @billing.cron("0 6 * * *", timezone="Asia/Tokyo", entry="morning", priority=1)
     @billing.cron("0 18 * * *")
     @billing.task(queue="reports")
     def report(days: int = 1): ...

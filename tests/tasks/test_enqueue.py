@@ -42,7 +42,10 @@ async def test_a_task_is_an_ordinary_job_with_its_arguments_by_name(store):
             {"retry_delay": RetryDelay("linear", 1, jitter=0.5)},
             {"retry_delay": {"strategy": "linear", "base_ms": 1000, "max_ms": HOUR_MS, "jitter": 0.5}},
         ),
-        ({"backoff": Backoff(1, 2)}, {"backoff": {"base_ms": 1000, "exponent": 2, "jitter_ms": 0, "scale_ms": 1000}}),
+        (
+            {"backoff": Backoff(base=1, exponent=2)},
+            {"backoff": {"base_ms": 1000, "exponent": 2, "jitter_ms": 0, "scale_ms": 1000}},
+        ),
         ({"meta": {"trace": "abc"}}, {"meta": {"trace": "abc"}}),
     ],
 )
@@ -58,7 +61,9 @@ async def test_using_sets_each_option_and_leaves_the_task_alone(store, options, 
 
 
 async def test_an_option_replaces_its_rival_and_none_undoes_it(store):
-    task = add.using(delay=60, backoff=Backoff(1, 2), priority=1).using(ready_at=None, retry_delay=1, priority=None)
+    task = add.using(delay=60, backoff=Backoff(base=1, exponent=2), priority=1).using(
+        ready_at=None, retry_delay=1, priority=None
+    )
 
     job = await store.get((await task.enqueue(1)).id)
 

@@ -54,7 +54,7 @@ def test_a_task_that_kills_its_process_dies_alone(start_worker, marks):
     with pytest.raises(JobFailed) as caught:
         poison.result_sync(60)
 
-    assert caught.value.reason == "stalled"
+    assert caught.value.dead_reason == "stalled"
     assert [handle.result_sync(30) for handle in others] == [None] * 5
 
 

@@ -116,8 +116,23 @@ def test_any_exception_becomes_an_error_record(name, error_type, message):
         sample.throw.using(retry_limit=0).enqueue_sync(name).result_sync(20)
 
     failed = caught.value
-    assert (failed.reason, failed.error_type, failed.message) == ("failed", error_type, message)
+    assert (failed.dead_reason, failed.error_type, failed.message) == ("failed", error_type, message)
     assert "raise ERRORS[name]" in failed.backtrace
+
+
+@pytest.mark.parametrize(
+    ("task", "error_type"),
+    [
+        (sample.fail_in_a_group, "KeyError"),
+        (sample.cancel_itself, "CancelledError"),
+        (sample.fail_with_a_file_name, "ValueError"),
+    ],
+)
+def test_an_awkward_failure_does_not_strand_its_job(task, error_type):
+    with pytest.raises(JobFailed) as caught:
+        task.job(task.enqueue_sync().id).result_sync(20)
+
+    assert (caught.value.dead_reason, caught.value.error_type) == ("failed", error_type)
 
 
 def test_retry_uses_an_attempt_and_snooze_does_not(http):

@@ -1,6 +1,6 @@
 import pytest
 
-from headrace import App
+from headrace import App, Snooze
 from headrace.testing import _headrace_server, job_queue  # noqa: F401
 
 app = App(redis_url="unix:///dev/null/production")
@@ -64,3 +64,26 @@ def test_a_paused_queue_is_left_alone(queue):
     queue.run_sync(app)
 
     assert done == []
+
+
+def test_an_async_task_may_block_and_other_consumers_jobs_go_on_waiting(queue):
+    @app.task
+    async def hand_over() -> None:
+        app.enqueue_sync("in_ruby")
+
+    hand_over.enqueue_sync()
+
+    queue.run_sync(app)
+
+    assert [job.type for job in queue.enqueued()] == ["in_ruby"]
+
+
+def test_a_job_that_never_ends_is_reported(queue):
+    @app.task
+    async def doze() -> None:
+        raise Snooze(60)
+
+    doze.enqueue_sync()
+
+    with pytest.raises(RuntimeError, match="still come back"):
+        queue.run_sync(app, scheduled=True)

@@ -58,6 +58,6 @@ def _note(scope: Any, status: int, seconds: float) -> None:
     # A client may make up any method and path, so only a route's own become labels.
     method, route = (scope["method"], scope["route"]) if "route" in scope else ("", "")
     _observe(method, route, status)(seconds)
-    (log.warning if status >= 500 else log.debug)(
+    (log.warning if status >= 500 and route != "/ready" else log.debug)(
         "answered a request", method=scope["method"], path=scope["path"], status=status, seconds=round(seconds, 4)
     )

@@ -35,8 +35,3 @@ def parse_query(query: bytes, shape: type[T], *, ignore_unknown: bool = False) -
         return msgspec.convert(values, shape, strict=False)
     except msgspec.ValidationError as error:
         raise explain(error, shape, lambda path: values[str(path[0])]) from None
-
-
-def split_names(text: str | None) -> list[str]:
-    """A comma-separated list. Blank items are skipped."""
-    return [name for name in (text or "").split(",") if name]

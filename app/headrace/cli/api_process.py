@@ -6,8 +6,7 @@ import functools
 import signal
 from collections.abc import AsyncIterator, Callable
 from types import FrameType
-
-from litestar.types import ASGIApp
+from typing import Any
 
 from headrace.api.app import create_app
 from headrace.cli.http_server import ApiPlan
@@ -21,7 +20,7 @@ from headrace.webhooks.worker import open_webhook_worker
 _WEBHOOK_GRACE_SECONDS = 2.0
 
 
-def load_api(plan: ApiPlan) -> ASGIApp:
+def load_api(plan: ApiPlan) -> Any:
     configure_logs(plan.log_level)
     export_spans()
     return create_app(plan.settings, functools.partial(_beside_api, plan))

@@ -12,22 +12,14 @@ from headrace.engine.search import Search
 from headrace.model.errors import Conflict, NotFound
 from headrace.model.filter_query import FilterQuery
 from headrace.model.filters import JobFilter, check_id
-from headrace.model.patches import Patch
 from headrace.store.slices import Action
-
-
-class _Rehearsal(Search):
-    """Counts the jobs that a change would reach, and changes none."""
-
-    async def _edit(self, action: Action, wanted: JobFilter, patch: Patch | None = None) -> int:
-        return await self.count(wanted)
 
 
 def _confirm(link: Link, action: Action, wanted: JobFilter) -> bool:
     """False if there is nothing to change."""
     if not (sys.stdin and sys.stdin.isatty() and sys.stderr.isatty()):
         raise Stop(f"there is no terminal to confirm on; add --yes to {action} every matching job", BAD_INPUT)
-    rehearsal = _Rehearsal(link.store)
+    rehearsal = Search(link.store, dry_run=True)
     try:
         count = link.run(getattr(rehearsal, action)(wanted))
     finally:

@@ -54,10 +54,11 @@ class _Child:
 
 
 class Supervisor:
-    def __init__(self, work: Work, count: int, *, reload: bool) -> None:
+    def __init__(self, work: Work, count: int, *, reload: bool, burst: bool) -> None:
         self._work = work
         self._count = count
         self._reload = reload
+        self._burst = burst
         self._children: list[_Child] = []
         self._restarts: list[float] = []
         self._has_restarted = False
@@ -65,7 +66,7 @@ class Supervisor:
         self._has_changed = threading.Event()
 
     def run(self) -> None:
-        """Returns after a signal, or when every process has ended of its own accord."""
+        """Returns after a signal, or with `burst` when every process has finished."""
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, self._on_signal)
         done = threading.Event()
@@ -107,7 +108,7 @@ class Supervisor:
         wait([child.process.sentinel for child in self._children], _LOOK_SECONDS)
         for child in [child for child in self._children if not child.process.is_alive()]:
             self._children.remove(child)
-            if child.process.exitcode != 0 and not self._is_stopping:
+            if not (self._is_stopping or (self._burst and child.process.exitcode == 0)):
                 self._replace(child)
 
     def _replace(self, child: _Child) -> None:

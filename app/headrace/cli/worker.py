@@ -81,7 +81,7 @@ def worker(
 ) -> None:
     """Run an app's tasks, as in: headrace worker tasks:app"""
     if target is None and not webhooks:
-        raise click.UsageError("name an app, as in `headrace worker tasks:app`, or give --webhooks")
+        raise click.UsageError("name a MODULE:APP, as in `headrace worker tasks:app`, or give --webhooks")
     if burst and reload:
         raise click.UsageError("--burst exits and --reload stays; give one of them")
     source = context.get_parameter_source
@@ -104,6 +104,6 @@ def worker(
     )
     configure_logs(log_level)
     if processes or reload:
-        Supervisor(functools.partial(work, plan), processes or 1, reload=reload).run()
+        Supervisor(functools.partial(work, plan), processes or 1, reload=reload, burst=burst).run()
     else:
         work(plan, on_ready=lambda: None)

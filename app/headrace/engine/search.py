@@ -22,8 +22,10 @@ _SPOOL_BYTES = 1024 * 1024
 
 
 class Search:
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Store, *, dry_run: bool = False) -> None:
+        """With `dry_run`, a change only counts the jobs that it would reach."""
         self._store = store
+        self._dry_run = dry_run
         self._jq = JqPool(store.limits)
 
     async def close(self) -> None:
@@ -115,6 +117,8 @@ class Search:
                 yield [job.id for job in jobs]
 
     async def _edit(self, action: Action, wanted: JobFilter, patch: Patch | None = None) -> int:
+        if self._dry_run:
+            return await self.count(wanted)
         changed = 0
         async for ids in scan(self._store, wanted) if wanted.jq is None else self._all_matches_first(wanted):
             changed += await self._store.slices.edit(action, ids, wanted, patch)

@@ -14,7 +14,7 @@ from headrace.engine.outbox import Outbox
 from headrace.engine.wakeups import Bell
 from headrace.model.errors import Unavailable
 from headrace.model.jobs import Delivery
-from headrace.model.reports import Outcome, Release
+from headrace.model.reports import Failure, Outcome, Release
 from headrace.model.workers import Profile
 
 log = structlog.get_logger("headrace")
@@ -23,6 +23,7 @@ Execute = Callable[[Delivery], Awaitable[Outcome | None]]
 """Is cancelled when its job must stop. None gives the job up: its lease expires, and it stalls."""
 
 _SMALLEST_SPLIT = 16
+_STUCK_SECONDS = 5.0
 _CLEAN_UP_SECONDS = 1.0
 _LAST_REPORT_SECONDS = 3.0
 
@@ -52,7 +53,7 @@ class Worker:
     def stop(self, grace_seconds: float) -> None:
         """Claim no more. Jobs still running after the grace period are interrupted and released."""
         self._claiming.cancel()
-        self._finishing.deadline = min(self._finishing.deadline, anyio.current_time() + grace_seconds)
+        self._finishing.deadline = min(self._finishing.deadline, asyncio.get_running_loop().time() + grace_seconds)
 
     async def run(self, *, burst: bool = False) -> None:
         """Work until stop(), or with `burst` until nothing is ready."""
@@ -127,8 +128,8 @@ class Worker:
             log.exception("could not run a job; it will return when its lease expires", job_id=job.id)
             outcome = None
         except asyncio.CancelledError:
-            # Its own code may have cancelled it. Then its lease must be left to expire.
-            outcome = None
+            # Reported only if it was not this worker that cancelled it.
+            outcome = Failure(job.id, job.lease, message="the task cancelled itself", error_type="CancelledError")
         finally:
             if timer:
                 timer.cancel()
@@ -146,6 +147,17 @@ class Worker:
         if task is not None and self._live.get(job_id) is task:
             log.warning("interrupting a job that timed out, was cancelled or lost its lease", job_id=job_id)
             self._cancel(self._live.pop(job_id))
+            task.get_loop().call_later(_STUCK_SECONDS, self._report_if_stuck, job_id, task)
+
+    def _report_if_stuck(self, job_id: str, task: asyncio.Task[None]) -> None:
+        if not task.done():
+            stuck = len(self._attempts) - len(self._live)
+            log.error(
+                "an interrupted job will not stop, and keeps its slot",
+                job_id=job_id,
+                stuck=stuck,
+                slots=self.concurrency,
+            )
 
     def _cancel(self, task: asyncio.Task[None]) -> None:
         # One that has not started will never reach its own clean-up.

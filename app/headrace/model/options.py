@@ -106,6 +106,8 @@ def check_length(field: str, text: str, limits: Limits) -> None:
 def check_name(field: str, name: str, limits: Limits) -> None:
     if not name:
         raise InvalidInput(f"{field}: must not be empty")
+    if name in (".", ".."):
+        raise InvalidInput(f"{field}: {quote(name)} cannot be part of a URL's path; choose another name")
     check_length(field, name, limits)
     if reserved := _RESERVED.search(name):
         raise InvalidInput(

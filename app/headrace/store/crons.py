@@ -35,7 +35,7 @@ class _Body(Struct):
 
 def _not_found(group: str, name: str | None) -> NotFound:
     what = f"cron group {quote(group)}" if name is None else f"entry {quote(name)} in the cron group {quote(group)}"
-    return NotFound(f"there is no {what}; GET /crons lists the groups")
+    return NotFound(f"there is no {what}; list them with `headrace crons` or GET /crons")
 
 
 def _target(group: str, name: str | None) -> dict[str, str]:

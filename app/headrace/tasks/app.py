@@ -12,7 +12,7 @@ from headrace.model.schedules import check_expression, check_zone
 from headrace.tasks import values
 from headrace.tasks.client import Client
 from headrace.tasks.handle import JobHandle
-from headrace.tasks.options import Options, merge
+from headrace.tasks.options import DEFAULTS, TaskOptions, merge
 from headrace.tasks.portal import run_sync
 from headrace.tasks.prepared import PreparedJob, Template, WebhookOption, enqueue_bulk, enqueue_one, gather_bulk
 from headrace.tasks.queues import QueueHandle, QueueInfo, describe_all
@@ -62,6 +62,8 @@ class App:
         if "://" in name:
             raise InvalidInput("name: looks like a URL; write App(redis_url=...)")
         check_name("name", name, Limits())
+        if inspect.isasyncgenfunction(lifespan) or inspect.iscoroutinefunction(lifespan):
+            raise InvalidInput("lifespan: is not a context manager; have it yield, under @asynccontextmanager")
         self.name = name
         self._client = Client(redis_url, namespace)
         self._lifespan = lifespan
@@ -75,7 +77,7 @@ class App:
     def task(self, function: Callable[P, R], /) -> PlainTask[P, R]: ...
     @overload
     def task(
-        self, /, *, name: str | None = None, executor: Executor = None, **options: Unpack[Options]
+        self, /, *, name: str | None = None, executor: Executor = None, **options: Unpack[TaskOptions]
     ) -> _Decorator: ...
     def task(
         self,
@@ -84,7 +86,7 @@ class App:
         *,
         name: str | None = None,
         executor: Executor = None,
-        **options: Unpack[Options],
+        **options: Unpack[TaskOptions],
     ) -> Any:
         """Make a function a task. An async one runs on the worker's event loop, and a plain one in a thread.
 
@@ -97,8 +99,7 @@ class App:
             kind = AsyncTask if inspect.iscoroutinefunction(function) else PlainTask
             task: Task[..., Any] = kind(self._client, function, name or function.__name__, executor, options)
             taken = self._tasks.get(task.name)
-            # The same definition may run again, as in a notebook.
-            if taken and _origin(taken._function) != _origin(function):
+            if taken and not _is_redefinition(taken._function, function):
                 raise InvalidInput(f"{task.name}: {_origin(taken._function)} has that name already; give one a name=")
             self._tasks[task.name] = task
             return task
@@ -106,36 +107,46 @@ class App:
         return register if function is None else register(function)
 
     def cron(
-        self, expression: str, *, timezone: str | None = None, name: str | None = None, **options: Unpack[Options]
+        self,
+        expression: str,
+        *,
+        timezone: str | None = None,
+        entry: str | None = None,
+        **options: Unpack[TaskOptions],
     ) -> _Scheduler:
         """Enqueue a function or a task on a schedule, with no arguments. Workers register it when they start.
 
-        `name` is the entry's, which is the task's own unless it has several schedules.
+        `entry` names the schedule. It is the task's own name, unless the task has several schedules.
         """
         check_expression("expression", expression)
         zone = None if timezone is None else check_zone("timezone", timezone)
+        for of_the_task in {"name", "executor"} & options.keys():
+            raise InvalidInput(f"{of_the_task}: is the task's; put @app.task({of_the_task}=...) under @app.cron")
 
         def register(target: Any) -> Any:
             task = target if isinstance(target, Task) else self.task(**options)(target)
-            entry = name or task.name
-            check_name("name", entry, Limits())
-            taken = self._schedules.get(entry)
+            for parameter in inspect.signature(task._function).parameters.values():
+                if parameter.default is parameter.empty:
+                    raise InvalidInput(f"{task.name}: a schedule passes no arguments; give {parameter.name} a default")
+            name = entry or task.name
+            check_name("entry", name, Limits())
+            taken = self._schedules.get(name)
             if taken and (taken.task.name != task.name or taken.task._function is task._function):
-                raise InvalidInput(f"{entry}: has a schedule already; give this one a name=")
-            self._schedules[entry] = Schedule(task, options, expression, zone)
+                raise InvalidInput(f"{name}: has a schedule already; give this one an entry=")
+            self._schedules[name] = Schedule(task, options, expression, zone)
             return task
 
         return register
 
     def prepare(
-        self, type: str, payload: object = None, *, webhook: WebhookOption = None, **options: Unpack[Options]
+        self, type: str, payload: object = None, *, webhook: WebhookOption = None, **options: Unpack[TaskOptions]
     ) -> PreparedJob[Any]:
         """Make a job for `enqueue_many` by its type's name: for a consumer in any language, or for a `webhook`."""
-        template = Template(type, merge({}, options), self._client.limits, webhook)
+        template = Template(type, merge(DEFAULTS, options), self._client.limits, webhook)
         return PreparedJob(template.fill(values.encode("payload", payload)), values.plain)
 
     async def enqueue(
-        self, type: str, payload: object = None, *, webhook: WebhookOption = None, **options: Unpack[Options]
+        self, type: str, payload: object = None, *, webhook: WebhookOption = None, **options: Unpack[TaskOptions]
     ) -> JobHandle[Any]:
         """Enqueue a job by its type's name: for a consumer in any language, or for a `webhook`."""
         return await enqueue_one(self._client, self.prepare(type, payload, webhook=webhook, **options))
@@ -145,7 +156,7 @@ class App:
         return await enqueue_bulk(self._client, gather_bulk(jobs, self._client.limits))
 
     def enqueue_sync(
-        self, type: str, payload: object = None, *, webhook: WebhookOption = None, **options: Unpack[Options]
+        self, type: str, payload: object = None, *, webhook: WebhookOption = None, **options: Unpack[TaskOptions]
     ) -> JobHandle[Any]:
         return run_sync(enqueue_one(self._client, self.prepare(type, payload, webhook=webhook, **options)))
 
@@ -175,6 +186,12 @@ class App:
     async def close(self) -> None:
         """Close the running event loop's connections now, instead of when the loop ends."""
         await self._client.close()
+
+
+def _is_redefinition(old: Callable[..., Any], new: Callable[..., Any]) -> bool:
+    """As in a notebook. Two functions from one factory have the same origin too, but they share their code."""
+    codes = [getattr(inspect.unwrap(each), "__code__", each) for each in (old, new)]
+    return _origin(old) == _origin(new) and (old is new or codes[0] is not codes[1])
 
 
 def _origin(function: Callable[..., Any]) -> str:

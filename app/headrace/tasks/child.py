@@ -19,6 +19,9 @@ from headrace.tasks.runner import open_runner
 def serve_parent(load_app: Callable[[], App], end: socket.socket) -> None:
     # A group of its own: Ctrl-C leaves it its grace period, and killing it also kills what its task started.
     os.setsid()
+    # Ignoring it for a moment discards one that came while it was blocked.
+    signal.signal(signal.SIGINT, signal.signal(signal.SIGINT, signal.SIG_IGN))
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
     end.set_inheritable(False)
     threading.Thread(target=_die_with_parent, name="headrace-parent", daemon=True).start()
     anyio.run(_serve, load_app(), end, backend_options={"use_uvloop": True})

@@ -7,6 +7,7 @@ import os
 import signal
 import socket
 from collections.abc import Callable
+from multiprocessing import resource_tracker
 from multiprocessing.process import BaseProcess
 
 import anyio
@@ -93,7 +94,13 @@ class Children:
             channel = await Channel.open(ours)
             # Not forked: this process has threads and open connections.
             process = multiprocessing.get_context("spawn").Process(target=serve_parent, args=(self._load_app, theirs))
-            process.start()
+            # Until it has a session of its own, Ctrl-C would reach it too. Starting the tracker resets the mask.
+            resource_tracker.ensure_running()
+            mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+            try:
+                process.start()
+            finally:
+                signal.pthread_sigmask(signal.SIG_SETMASK, mask)
         return _Child(process, channel)
 
     def _take_idle(self) -> _Child | None:

@@ -7,7 +7,7 @@ from typing import Any, Generic, TypeVar
 
 from headrace.engine.outcomes import wait_for_outcome
 from headrace.model.errors import Conflict, HeadraceError, NotFound, quote
-from headrace.model.jobs import ErrorRecord, Job, Progress, Status
+from headrace.model.jobs import DeadReason, ErrorRecord, Job, Progress, Status
 from headrace.model.values import Value
 from headrace.tasks.client import Client
 from headrace.tasks.options import Duration, millis
@@ -17,10 +17,10 @@ R_co = TypeVar("R_co", covariant=True)
 
 
 class JobFailed(HeadraceError):
-    """The job is dead. `reason` is its dead_reason; the rest is from its last error record, if it has one."""
+    """The job is dead. The last three are from its last error record, if it has one."""
 
     job_id: str
-    reason: str
+    dead_reason: DeadReason
     error_type: str | None = None
     message: str | None = None
     backtrace: str | None = None
@@ -85,7 +85,7 @@ class JobHandle(Generic[R_co]):
                 records = await self._client.link().store.errors(job.id, limit=1, descending=True)
         cause = "".join(f": {last.error_type or 'error'}: {last.message}" for last in records)
         error = JobFailed(f"job {quote(job.id)} ({job.type}) is dead, {job.dead_reason}{cause}")
-        error.job_id, error.reason = job.id, str(job.dead_reason)
+        error.job_id, error.dead_reason = job.id, job.dead_reason or "failed"
         for last in records:
             error.error_type, error.message, error.backtrace = last.error_type, last.message, last.backtrace
         return error

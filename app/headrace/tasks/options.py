@@ -17,7 +17,7 @@ T = TypeVar("T")
 Duration = float | timedelta
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Backoff:
     """Before retry n, wait `base + n ** exponent * scale + random(0, jitter) * n`."""
 
@@ -37,7 +37,7 @@ class RetryDelay:
     jitter: float = 0
 
 
-class Options(TypedDict, total=False):
+class TaskOptions(TypedDict, total=False):
     """None undoes an option that the task has set."""
 
     queue: str
@@ -57,6 +57,8 @@ class Options(TypedDict, total=False):
     meta: Mapping[str, Any] | None
 
 
+DEFAULTS: TaskOptions = {"queue": "default", "keep_result": 600}
+
 _RETENTION = {"keep_result": "completed_ms", "keep_dead": "dead_ms"}
 _RIVALS = {"delay": "ready_at", "ready_at": "delay", "backoff": "retry_delay", "retry_delay": "backoff"}
 
@@ -67,8 +69,8 @@ def check_names(kind: str, given: Mapping[str, object], known: type) -> None:
             raise InvalidInput(f"unknown {kind} {quote(name)}{suggest(name, list(known.__annotations__))}")
 
 
-def merge(base: Options, changes: Options) -> Options:
-    check_names("option", changes, Options)
+def merge(base: TaskOptions, changes: TaskOptions) -> TaskOptions:
+    check_names("option", changes, TaskOptions)
     kept: Any = {name: value for name, value in base.items() if _RIVALS.get(name) not in changes}
     return {**kept, **changes}
 
@@ -104,7 +106,7 @@ def to_fields(options: Mapping[str, Any]) -> dict[str, Any]:
     return fields
 
 
-def to_job_options(job_type: str, options: Options) -> JobOptions:
+def to_job_options(job_type: str, options: TaskOptions) -> JobOptions:
     given = {name: value for name, value in options.items() if value is not None}
     if "delay" in given and "ready_at" in given:
         raise InvalidInput("delay: cannot be combined with ready_at; give one of them")

@@ -14,7 +14,7 @@ from headrace.model.webhooks import Webhook, encode_webhook
 from headrace.tasks import values
 from headrace.tasks.client import Client
 from headrace.tasks.handle import JobHandle
-from headrace.tasks.options import Options, convert, to_job_options
+from headrace.tasks.options import TaskOptions, convert, to_job_options
 
 R = TypeVar("R")
 R_co = TypeVar("R_co", covariant=True)
@@ -36,7 +36,7 @@ class PreparedJob(Generic[R_co]):
 class Template:
     """All of a job but its payload, encoded once for any number of jobs."""
 
-    def __init__(self, job_type: str, options: Options, limits: Limits, webhook: WebhookOption = None) -> None:
+    def __init__(self, job_type: str, options: TaskOptions, limits: Limits, webhook: WebhookOption = None) -> None:
         checked = to_job_options(job_type, options)
         self._options = encode_options(checked if webhook is None else for_webhook(checked), limits)
         self._webhook = None if webhook is None else encode_webhook(_to_webhook(webhook))

@@ -21,11 +21,11 @@ class QueueLimits(TypedDict, total=False):
 
 @dataclass(frozen=True, kw_only=True)
 class QueueInfo:
-    """A queue as it was when it was read. `oldest_ready` is how many seconds its oldest ready job had waited."""
+    """A queue as it was when it was read."""
 
     name: str
     counts: Counts
-    oldest_ready: float | None
+    oldest_ready_seconds: float | None
     paused: bool
     concurrency: int | None
     rate: tuple[int, float] | None
@@ -36,7 +36,7 @@ def _info(queue: Queue) -> QueueInfo:
     return QueueInfo(
         name=queue.name,
         counts=queue.counts,
-        oldest_ready=None if queue.oldest_ready_ms is None else queue.oldest_ready_ms / 1000,
+        oldest_ready_seconds=None if queue.oldest_ready_ms is None else queue.oldest_ready_ms / 1000,
         paused=queue.paused,
         concurrency=queue.concurrency,
         rate=None if queue.rate is None else (queue.rate.limit, queue.rate.per_ms / 1000),

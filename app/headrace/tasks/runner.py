@@ -53,7 +53,11 @@ class Runner:
                 result = await self._call(delivery)
         except BaseException as error:
             # A task's own sys.exit() or stray CancelledError is its failure, and must not stop the worker.
-            if isinstance(error, GeneratorExit) or ((task := asyncio.current_task()) and task.cancelling()):
+            # cancelling() alone is not enough: before Python 3.13, a TaskGroup that fails leaves it set.
+            is_cancelled = (
+                isinstance(error, asyncio.CancelledError) and (task := asyncio.current_task()) and task.cancelling()
+            )
+            if is_cancelled or isinstance(error, GeneratorExit):
                 raise asyncio.CancelledError from None
             return self._classify(delivery, error)
         return Completion(delivery.id, delivery.lease) if result is None else self._complete(delivery, result)
@@ -127,7 +131,7 @@ def _call_plain(function: Callable[..., Any], arguments: dict[str, Any]) -> Any:
 
 def _message(error: BaseException) -> str:
     with contextlib.suppress(Exception):
-        return str(error)
+        return str(error).encode(errors="replace").decode()
     return ""
 
 

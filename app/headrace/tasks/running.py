@@ -86,7 +86,8 @@ class RunningJob:
             )
 
 
-Middleware = Callable[[RunningJob, Callable[[], Awaitable[Any]]], Awaitable[Any]]
+CallNext = Callable[[], Awaitable[Any]]
+Middleware = Callable[[RunningJob, CallNext], Awaitable[Any]]
 
 running_job: ContextVar[RunningJob] = ContextVar("headrace_job")
 

@@ -9,7 +9,7 @@ import structlog
 from headrace.model.crons import NewEntry, check_entry_count
 from headrace.model.errors import InvalidInput, NotFound
 from headrace.store.store import Store
-from headrace.tasks.options import Options
+from headrace.tasks.options import TaskOptions
 from headrace.tasks.task import Task
 
 log = structlog.get_logger("headrace")
@@ -20,7 +20,7 @@ DEFAULT_NAME = "default"
 @dataclass(frozen=True)
 class Schedule:
     task: Task[..., Any]
-    options: Options
+    options: TaskOptions
     expression: str
     timezone: str | None
 

@@ -75,10 +75,10 @@ class Signature:
         if len(arguments) != len(args) + len(kwargs):
             raise self._miscounted(args, kwargs)
         try:
-            payload = values.encode_unchecked(arguments)
+            payload = values.encode_arguments(arguments)
         except values.UNENCODABLE:
             for name, value in arguments.items():
-                values.encode(f"{self._name}: {name}", value)
+                values.encode(f"{self._name}: {name}", value, values.encode_arguments)
             raise
         self._read(self._arguments, payload, "")
         # Bytes, dates and more become strings in JSON, and so would pass for one.

@@ -10,7 +10,7 @@ from headrace.model.errors import InvalidInput, quote
 from headrace.model.limits import Limits
 from headrace.tasks.client import Client
 from headrace.tasks.handle import JobHandle
-from headrace.tasks.options import Options, merge
+from headrace.tasks.options import DEFAULTS, TaskOptions, merge
 from headrace.tasks.portal import run_sync
 from headrace.tasks.prepared import PreparedJob, Template, enqueue_one
 from headrace.tasks.signature import Signature
@@ -20,14 +20,14 @@ R = TypeVar("R")
 
 Executor = Literal["process"] | None
 
-_DEFAULTS: Options = {"queue": "default", "keep_result": 600}
-
 
 class Task(Generic[P, R]):
     """Made by `@app.task`. `name` is the type of its jobs. Calling it runs the function here and now."""
 
+    __name__: str
+
     def __init__(
-        self, client: Client, function: Callable[..., Any], name: str, executor: Executor, options: Options
+        self, client: Client, function: Callable[..., Any], name: str, executor: Executor, options: TaskOptions
     ) -> None:
         functools.update_wrapper(cast(Any, self), function, updated=())
         if executor not in (None, "process"):
@@ -40,7 +40,7 @@ class Task(Generic[P, R]):
         self._is_async = inspect.iscoroutinefunction(function)
         self._executor = executor
         self._signature = Signature(name, function)
-        self._options = merge(_DEFAULTS, options)
+        self._options = merge(DEFAULTS, options)
         self._template: Template | None = None
         # So that a bad option fails where it is written. The real limits are read on first use.
         Template(name, self._options, Limits())
@@ -48,12 +48,16 @@ class Task(Generic[P, R]):
     def __repr__(self) -> str:
         return f"<Task {self.name}>"
 
-    def using(self, **options: Unpack[Options]) -> Self:
+    def using(self, **options: Unpack[TaskOptions]) -> Self:
         """The same task, with other options for the jobs enqueued through it."""
         task = copy.copy(self)
         task._options = merge(self._options, options)
         task._template = Template(self.name, task._options, self._client.limits)
         return task
+
+    def job(self, id: str) -> JobHandle[R]:
+        """A handle for a job of this task that was enqueued earlier."""
+        return JobHandle(self._client, self._signature.decode_result, str(id))
 
     def prepare(self, /, *args: P.args, **kwargs: P.kwargs) -> PreparedJob[R]:
         """Check the arguments and make a job for `App.enqueue_many`."""

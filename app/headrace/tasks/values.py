@@ -1,6 +1,7 @@
 """Turns Python values into JSON and back. Nothing is ever pickled."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import PurePath
 from typing import Any
 
 import msgspec
@@ -17,14 +18,18 @@ def _to_builtin(value: Any) -> Any:
         return value.model_dump(mode="json", by_alias=True, round_trip=True)
     if isinstance(value, str):
         return "".join(value)
+    if isinstance(value, PurePath):
+        return str(value)
     if isinstance(value, Mapping):
         return dict(value)
     raise TypeError(f"{type(value).__name__} cannot be sent as JSON; pass its id, or plain data")
 
 
 def _from_builtin(kind: Any, value: Any) -> Any:
+    if issubclass(kind, PurePath) and isinstance(value, str):
+        return kind(value)
     if not hasattr(kind, "model_validate_json"):
-        raise TypeError(f"{kind.__name__} cannot be read from JSON; annotate it with a type that can")
+        raise TypeError(f"the type {kind.__name__} cannot be read from JSON; annotate it with a type that can")
     try:
         return kind.model_validate_json(msgspec.json.encode(value))
     except ValueError as error:
@@ -33,12 +38,34 @@ def _from_builtin(kind: Any, value: Any) -> Any:
         raise ValueError(": ".join([*map(str, first["loc"]), first["msg"]])) from None
 
 
-encode_unchecked = msgspec.json.Encoder(enc_hook=_to_builtin).encode
+def _to_builtin_whole(value: Any) -> Any:
+    """A model may mask, rename or leave out fields, and the task would then run with the wrong values."""
+    plain = _to_builtin(value)
+    if hasattr(type(value), "model_dump"):
+        for path in _losses(type(value).__name__, value, _from_builtin(type(value), plain)):
+            raise TypeError(f"{path} does not survive the trip through JSON; pass it as an argument of its own")
+    return plain
 
 
-def encode(field: str, value: object) -> bytes:
+def _losses(path: str, sent: Any, back: Any) -> Iterator[str]:
+    if hasattr(type(sent), "model_dump") and type(back) is type(sent):
+        for name in type(sent).model_fields:
+            yield from _losses(f"{path}.{name}", getattr(sent, name), getattr(back, name))
+    elif isinstance(sent, list | tuple | dict) and isinstance(back, list | tuple | dict) and len(sent) == len(back):
+        for pair in zip(*(each.values() if isinstance(each, dict) else each for each in (sent, back)), strict=True):
+            yield from _losses(path, *pair)
+    # Under `Any` a date comes back as text, which is no surprise.
+    elif sent != back and (type(sent) is type(back) or sent is None or back is None):
+        yield path
+
+
+_encode = msgspec.json.Encoder(enc_hook=_to_builtin).encode
+encode_arguments = msgspec.json.Encoder(enc_hook=_to_builtin_whole).encode
+
+
+def encode(field: str, value: object, encoder: Callable[[object], bytes] = _encode) -> bytes:
     try:
-        return encode_unchecked(value)
+        return encoder(value)
     except UNENCODABLE as error:
         reason = "it is nested too deeply, or contains itself" if isinstance(error, RecursionError) else error
         raise InvalidInput(f"{field}: {reason}") from None

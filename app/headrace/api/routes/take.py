@@ -9,12 +9,12 @@ from msgspec import Meta, Struct
 from headrace.api.call import Call, header
 from headrace.api.frames import FRAMINGS, choose_framing
 from headrace.api.lingering import WaitMillis
-from headrace.api.query import split_names
 from headrace.api.replies import Reply
 from headrace.api.routing import Routes
 from headrace.api.stream import Stream
 from headrace.engine.claimer import CLAIMED_LEASE_MS, Claimer, Terms
 from headrace.model.errors import InvalidInput, Unavailable
+from headrace.model.filter_query import split_names
 from headrace.model.jobs import Delivery
 from headrace.model.options import PositiveMillis, check_queues
 from headrace.model.workers import Profile
