@@ -6,7 +6,7 @@ import signal
 import httpx
 import pytest
 
-from headrace.cli.processes import allow_many_connections
+from headrace.cli.running.processes import allow_many_connections
 from tests.support.http import claim, claimed, enqueue, enqueue_bulk, job, open_request, read_until, status, take
 from tests.support.processes import Server, location_flags
 from tests.support.redis_server import RedisServer

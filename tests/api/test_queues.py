@@ -110,3 +110,9 @@ def test_a_rate_holds_across_servers(http, consume):
     starts = sorted(delivery["dequeued_at"] for delivery in consume(120, lambda _: None))
 
     assert min(later - earlier for earlier, later in zip(starts, starts[3:], strict=False)) >= 50
+
+
+def test_a_name_that_a_browser_would_resolve_away_is_refused(http):
+    replies = [http.post("/jobs", json={"queue": name, "type": "t", "payload": 1}) for name in (".", "..", "...")]
+
+    assert [reply.status_code for reply in replies] == [400, 400, 201]

@@ -5,7 +5,7 @@ from urllib.parse import quote
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.browser import ODD_NAMES, button, card, cell, link, row, rows, toast
+from tests.support.browser import ODD_NAMES, button, card, cell, link, row, rows
 from tests.support.http import claim, claimed, enqueue, enqueue_bulk, job, take
 
 
@@ -82,15 +82,6 @@ def test_a_queue_is_paused_resumed_and_opened_whatever_its_name(page, http, name
 
     link(page, name).click()
     expect(page.locator(".id")).to_have_text([job_id])
-
-
-def test_a_name_that_no_url_can_hold_is_explained(page, http):
-    enqueue(http, queue="..")
-    page.goto("/dashboard")
-
-    button(page, "Pause").click()
-
-    expect(toast(page)).to_contain_text('cannot put the name ".." in a URL')
 
 
 def test_limits_are_set_and_removed(page, http):

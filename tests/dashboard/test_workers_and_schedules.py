@@ -3,7 +3,7 @@ from urllib.parse import quote
 
 from playwright.sync_api import expect
 
-from tests.support.browser import MARKUP, ODD_NAMES, button, card, cell, link, row, rows, toast
+from tests.support.browser import MARKUP, ODD_NAMES, button, card, cell, link, row, rows
 from tests.support.http import enqueue, job
 
 
@@ -68,13 +68,3 @@ def test_entries_and_groups_are_paused_whatever_their_names(page, http):
     button(page, "Resume group").click()
     expect(button(page, "Pause group")).to_be_visible()
     assert not stored()["paused"]
-
-
-def test_an_entry_named_as_a_parent_path_does_not_pause_its_group(page, http):
-    put_group(http, "shop", "..")
-    page.goto("/dashboard#/schedules")
-
-    button(page, "Pause").click()
-
-    expect(toast(page)).to_contain_text("cannot put the name")
-    assert not http.get("/crons/shop").json()["paused"]

@@ -4,17 +4,17 @@ import sys
 
 import rich_click as click
 
-from headrace.cli.crons import crons
-from headrace.cli.doctor import doctor
-from headrace.cli.enqueue import enqueue
-from headrace.cli.exporting import export
-from headrace.cli.importing import import_
-from headrace.cli.jobs import jobs
-from headrace.cli.output import OutputClosed, note
-from headrace.cli.queues import queues
-from headrace.cli.scripts import scripts
-from headrace.cli.serve import serve
-from headrace.cli.worker import worker
+from headrace.cli.operating.crons import crons
+from headrace.cli.operating.doctor import doctor
+from headrace.cli.operating.enqueue import enqueue
+from headrace.cli.operating.exporting import export
+from headrace.cli.operating.importing import import_
+from headrace.cli.operating.jobs import jobs
+from headrace.cli.operating.output import OutputClosed, note
+from headrace.cli.operating.queues import queues
+from headrace.cli.operating.scripts import scripts
+from headrace.cli.running.serve import serve
+from headrace.cli.running.worker import worker
 from headrace.model.errors import HeadraceError
 from headrace.model.version import VERSION
 

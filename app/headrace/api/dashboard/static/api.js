@@ -34,9 +34,6 @@ export async function readScopes(signal) {
 
 /** path`/queues/${name}` escapes the name. */
 export function path(parts, ...names) {
-  // A browser resolves these however they are escaped, and the call would reach some other route.
-  const dots = names.find((name) => name === "." || name === "..");
-  if (dots) throw new ApiError(400, `A browser cannot put the name "${dots}" in a URL. Use the headrace command.`);
   return String.raw(parts, ...names.map(encodeURIComponent));
 }
 

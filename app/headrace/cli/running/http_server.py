@@ -15,8 +15,8 @@ from granian.http import HTTP2Settings
 from granian.log import LogLevels
 
 from headrace.api.settings import Settings
-from headrace.cli.access_options import Access
-from headrace.cli.processes import allow_many_connections
+from headrace.cli.running.access_options import Access
+from headrace.cli.running.processes import allow_many_connections
 from headrace.store.location import Location
 from headrace.webhooks.settings import WebhookSettings
 
@@ -86,6 +86,6 @@ def _announce(location: Location, scheme: str, address: str, port: int) -> None:
 
 def _load_api(plan: ApiPlan) -> Any:
     # Not at the top: the supervising process has no use for Litestar.
-    from headrace.cli.api_process import load_api  # noqa: PLC0415
+    from headrace.cli.running.api_process import load_api  # noqa: PLC0415
 
     return load_api(plan)

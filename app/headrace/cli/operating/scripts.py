@@ -4,8 +4,8 @@ from pathlib import Path
 
 import rich_click as click
 
-from headrace.cli.operating import examples
-from headrace.cli.output import counted, show
+from headrace.cli.operating.frame import examples
+from headrace.cli.operating.output import counted, show
 from headrace.store.scripts import LUA_DIR, load_script
 
 

@@ -4,11 +4,11 @@ import sys
 
 import rich_click as click
 
-from headrace.cli.filter_flags import filter_flags
-from headrace.cli.job_changes import cancel, delete, retry
-from headrace.cli.job_views import fields_of, job_details, job_table
-from headrace.cli.operating import Link, ListingGroup, examples, json_flag, linked
-from headrace.cli.output import note, print_json, show
+from headrace.cli.operating.filter_flags import filter_flags
+from headrace.cli.operating.frame import Link, ListingGroup, examples, json_flag, linked
+from headrace.cli.operating.job_changes import cancel, delete, retry
+from headrace.cli.operating.job_views import fields_of, job_details, job_table
+from headrace.cli.operating.output import note, print_json, show
 from headrace.model.filter_query import FilterQuery
 from headrace.model.filters import check_id
 

@@ -15,9 +15,9 @@ import anyio
 import structlog
 
 from headrace.cli.logs import configure_logs
-from headrace.cli.processes import allow_many_connections
-from headrace.cli.redis_check import check_redis
-from headrace.cli.spans import export_spans
+from headrace.cli.running.processes import allow_many_connections
+from headrace.cli.running.redis_check import check_redis
+from headrace.cli.running.spans import export_spans
 from headrace.engine.engine import Engine
 from headrace.engine.worker import Worker
 from headrace.model.limits import Limits
@@ -74,7 +74,7 @@ async def _work(plan: Plan, app: App, on_ready: Callable[[], None]) -> None:
         workers = [await stack.enter_async_context(opener) for opener in openers]
         on_stop: Callable[[], None] | None = None
         if plan.ops_address:
-            from headrace.cli.ops import OpsListener  # noqa: PLC0415
+            from headrace.cli.running.ops import OpsListener  # noqa: PLC0415
 
             on_stop = stack.enter_context(OpsListener(plan.ops_address, location)).fail_readiness
         _stop_on_signals(workers, plan.grace, on_stop)

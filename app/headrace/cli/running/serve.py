@@ -12,12 +12,12 @@ from pathlib import Path
 import rich_click as click
 
 from headrace.api.settings import Settings
-from headrace.cli.access_options import Access, access_options
 from headrace.cli.logs import configure_logs
 from headrace.cli.options import limit_options, location_flags, log_level_option, option
-from headrace.cli.ports import PORT, check_free, ops_options, resolve
-from headrace.cli.redis_check import check_redis
-from headrace.cli.webhook_options import webhook_options
+from headrace.cli.running.access_options import Access, access_options
+from headrace.cli.running.ports import PORT, check_free, ops_options, resolve
+from headrace.cli.running.redis_check import check_redis
+from headrace.cli.running.webhook_options import webhook_options
 from headrace.model.errors import StartupError
 from headrace.model.limits import Limits
 from headrace.store.embedded import EmbeddedServer, embedded_location
@@ -89,7 +89,7 @@ def serve(
 ) -> None:
     """Run the HTTP API, on your Redis or on a private embedded one."""
     # Not at the top: other commands start faster without the HTTP server.
-    from headrace.cli.http_server import ApiPlan, run_http_server  # noqa: PLC0415
+    from headrace.cli.running.http_server import ApiPlan, run_http_server  # noqa: PLC0415
 
     configure_logs(log_level)
     access.check_address(address := resolve(host))

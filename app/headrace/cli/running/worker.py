@@ -10,10 +10,10 @@ from click.core import ParameterSource
 
 from headrace.cli.logs import configure_logs
 from headrace.cli.options import checked, limit_options, location_flags, log_level_option, option
-from headrace.cli.ports import ops_options
-from headrace.cli.supervisor import Supervisor
-from headrace.cli.webhook_options import webhook_options
-from headrace.cli.worker_process import Plan, work
+from headrace.cli.running.ports import ops_options
+from headrace.cli.running.supervisor import Supervisor
+from headrace.cli.running.webhook_options import webhook_options
+from headrace.cli.running.worker_process import Plan, work
 from headrace.model.errors import InvalidInput
 from headrace.model.limits import Limits
 from headrace.model.options import check_queues

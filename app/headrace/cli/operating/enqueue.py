@@ -11,11 +11,11 @@ import msgspec
 import rich_click as click
 
 from headrace.api.formats import JSON
-from headrace.cli.json_input import read_value
-from headrace.cli.operating import INTERRUPTED, Link, Stop, examples, json_flag, linked
-from headrace.cli.output import OutputClosed, counted, note, print_json, progress_bar, show
-from headrace.cli.staging import Stage, checking
-from headrace.cli.times import read_duration
+from headrace.cli.operating.frame import INTERRUPTED, Link, Stop, examples, json_flag, linked
+from headrace.cli.operating.json_input import read_value
+from headrace.cli.operating.output import OutputClosed, counted, note, print_json, progress_bar, show
+from headrace.cli.operating.staging import Stage, checking
+from headrace.cli.operating.times import read_duration
 from headrace.model.errors import InvalidInput, QueueFull, Unavailable, about
 from headrace.model.job_input import JobChecker, JobInput
 from headrace.model.limits import Limits

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import structlog
 
-from headrace.cli.processes import stop_with_parent
+from headrace.cli.running.processes import stop_with_parent
 from headrace.model.errors import HeadraceError, StartupError
 
 log = structlog.get_logger("headrace")

@@ -9,10 +9,10 @@ import msgspec
 import rich_click as click
 
 from headrace.api.formats import JSON
-from headrace.cli.exporting import describe_items
-from headrace.cli.operating import INTERRUPTED, Link, Stop, examples, json_flag, linked
-from headrace.cli.output import print_json, progress_bar, show
-from headrace.cli.staging import Stage, checking
+from headrace.cli.operating.exporting import describe_items
+from headrace.cli.operating.frame import INTERRUPTED, Link, Stop, examples, json_flag, linked
+from headrace.cli.operating.output import print_json, progress_bar, show
+from headrace.cli.operating.staging import Stage, checking
 from headrace.model.archive import VERSION, End, EntryItem, GroupItem, Header, Item
 from headrace.model.archive_checks import check_item
 from headrace.model.errors import InvalidInput, Unavailable, about, quote

@@ -8,8 +8,8 @@ import rich_click as click
 from msgspec import Struct
 from rich.table import Column
 
-from headrace.cli.operating import REFUSED, UNAVAILABLE, Link, examples, json_flag, linked
-from headrace.cli.output import counted, print_json, show, styled, table
+from headrace.cli.operating.frame import REFUSED, UNAVAILABLE, Link, examples, json_flag, linked
+from headrace.cli.operating.output import counted, print_json, show, styled, table
 from headrace.model.errors import Unavailable, quote
 from headrace.model.limits import MIB
 from headrace.model.options import Lane
