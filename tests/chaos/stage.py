@@ -12,12 +12,13 @@ from tests.chaos.fleet import Fleet
 from tests.chaos.ledger import Ledger
 from tests.chaos.verdict import judge
 from tests.support.audit import audit
-from tests.support.cluster import Cluster
+from tests.support.cluster import EvenCluster
 from tests.support.proxy import Proxy
 from tests.support.redis_server import RedisServer
 from tests.support.sentinels import Sentinels
 from tests.support.waiting import wait_until
 
+NAMESPACE = "chaos"
 DURABLE = ("--appendonly", "yes", "--appendfsync", "always")
 
 # Longer than any lease, delay or poll, many times over.
@@ -47,7 +48,7 @@ class Stage:
 
     def __enter__(self):
         with contextlib.ExitStack() as stack:
-            self.location = Location(self._start_redis(stack.enter_context), "chaos")
+            self.location = Location(self._start_redis(stack.enter_context), NAMESPACE)
             self.fleet = stack.enter_context(Fleet(self.location, self.ledger, self._workers))
             self.clients = Clients(self.location, self.fleet.pods, self.ledger, self._shape)
             stack.callback(self.clients.close)
@@ -64,7 +65,7 @@ class Stage:
             self.redis = start(Sentinels(self._directory, down_after_ms=2000))
             return f"{self.redis.url}?wait_replicas=1"
         if self.topology == "cluster":
-            self.redis = start(Cluster(self._directory, *self._persistence))
+            self.redis = start(EvenCluster(self._directory, *self._persistence, namespace=NAMESPACE))
             return self.redis.url
         self.redis = start(RedisServer(self._directory, *self._persistence))
         self.proxy = start(Proxy(self.redis.url))

@@ -6,14 +6,14 @@ from tests.support.group import Group, follows, hosts_of
 from tests.support.redis_server import RedisServer, free_port
 from tests.support.waiting import wait_until
 
+_SLOTS = 16384
+
 
 class ClusterNode(RedisServer):
     def __init__(self, directory, *settings, binary=None):
         self.bus_port = free_port()
         cluster = ("--cluster-enabled", "yes", "--cluster-port", str(self.bus_port))
-        # Valkey would turn a primary that gives up its last slot into a replica.
-        stay = ("--cluster-allow-replica-migration", "no")
-        super().__init__(directory, *cluster, *stay, *settings, binary=binary)
+        super().__init__(directory, *cluster, *settings, binary=binary)
 
     def ask(self, *question):
         return self.client.execute_command("CLUSTER", *question)
@@ -33,9 +33,12 @@ class Cluster(Group):
         self.nodes = []
         for _ in range(3):
             self._add_node()
-        self.primary = self.nodes[-1]
-        self.primary.ask("ADDSLOTSRANGE", 0, 16383)
+        self._assign_slots()
         self.url = f"redis+cluster://{hosts_of(self.nodes)}"
+
+    def _assign_slots(self):
+        self.primary = self.nodes[-1]
+        self.primary.ask("ADDSLOTSRANGE", 0, _SLOTS - 1)
 
     def _add_node(self):
         node = self._servers.enter_context(ClusterNode(self._new_directory(), *self._settings, binary=self._binary))
@@ -80,3 +83,22 @@ class Cluster(Group):
         self.primary = target
         # Until then, the next move could be given an epoch that is not the newest.
         wait_until(lambda: len({node.ask("INFO").split(b"current_epoch:")[1].split()[0] for node in self.nodes}) == 1)
+
+
+class EvenCluster(Cluster):
+    """Each node has a third of the slots, so none is made a replica for giving up its last one.
+
+    `primary` is the node of one namespace.
+    """
+
+    def __init__(self, directory, *settings, namespace):
+        super().__init__(directory, *settings)
+        self._namespace = namespace
+
+    def _assign_slots(self):
+        slot = self.nodes[0].ask("KEYSLOT", self._namespace)
+        for n, node in enumerate(self.nodes):
+            first, end = _SLOTS * n // 3, _SLOTS * (n + 1) // 3
+            node.ask("ADDSLOTSRANGE", first, end - 1)
+            if first <= slot < end:
+                self.primary = node
