@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from headrace.cli import json_input
+from headrace.cli.operating import json_input
 from headrace.model.errors import InvalidInput
 
 VALUES = [{"text": 'é 😀 \u2028 "],[\\', "n": [1.5e300, -1, None, True]}, {}, {"long": "x" * 100}]
