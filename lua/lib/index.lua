@@ -106,7 +106,10 @@ function index.flush()
     fronts_before[place] = not throttle.is_blocked(place.queue) and (fronts.peeked[place] or fronts.read(place)) or nil
   end
   for place in pairs(joined) do
-    writes.zadd(keys.queues .. place.lane, "0", { place.queue })
+    -- A place that has a front is listed already.
+    if not (fronts_before[place] and fronts_before[place][1]) then
+      writes.zadd(keys.queues .. place.lane, "0", { place.queue })
+    end
   end
   writes.flush()
   for place, before in pairs(fronts_before) do

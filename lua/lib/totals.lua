@@ -32,12 +32,12 @@ end
 
 -- A job cannot have waited from before its creation, which its id gives. Neighbours mostly share that.
 local function add_waits(sums, ids, ready_at)
-  local first = 1
-  for i = 1, #ids do
-    local created_at = string.sub(ids[i], 1, 13)
-    if i == #ids or string.sub(ids[i + 1], 1, 13) ~= created_at then
-      add_duration(sums, "wait", i - first + 1, clock.now - math.max(tonumber(created_at) or 0, ready_at))
-      first = i + 1
+  local first, created_at = 1, string.sub(ids[1], 1, 13)
+  for i = 2, #ids + 1 do
+    local next_at = ids[i] and string.sub(ids[i], 1, 13)
+    if next_at ~= created_at then
+      add_duration(sums, "wait", i - first, clock.now - math.max(tonumber(created_at) or 0, ready_at))
+      first, created_at = i, next_at
     end
   end
 end

@@ -55,11 +55,17 @@ function writes.read_fields(key, fields)
   return values
 end
 
--- Adds to any number of a hash's fields in two commands. At most once for a key between flushes.
+-- Adds to any number of a hash's fields in two commands at most. At most once for a key between flushes.
 function writes.increase(key, amounts)
   local fields = {}
   for field in pairs(amounts) do
     fields[#fields + 1] = field
+  end
+  if #fields <= 2 then
+    for _, field in ipairs(fields) do
+      writes.later("HINCRBY", key, field, string.format("%d", amounts[field]))
+    end
+    return
   end
   local command
   for i, value in ipairs(writes.read_fields(key, fields)) do

@@ -4,6 +4,7 @@ import random
 from headrace.model.errors import LeaseLost, NotFound, NotInFlight
 from headrace.model.reports import Failure
 from headrace.store.calls import SLICE
+from headrace.store.connection import Connection
 from tests.support.audit import audit
 from tests.support.jobs import (
     claim,
@@ -129,3 +130,21 @@ async def test_closing_lets_calls_under_way_end(store):
     await store.close()
 
     assert (await call).status == "ready"
+
+
+async def test_a_crowd_of_callers_comes_to_take_turns_in_halves(store, monkeypatch):
+    sizes, run = [], Connection.run
+
+    def run_noted(self, script, receipt, args):
+        sizes.append(len(args) // 2)
+        return run(self, script, receipt, args)
+
+    async def caller():
+        for _ in range(5):
+            await enqueue(store)
+
+    monkeypatch.setattr(Connection, "run", run_noted)
+
+    await asyncio.gather(*(caller() for _ in range(100)))
+
+    assert sizes == [100, *[51, 49] * 4]

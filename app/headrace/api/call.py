@@ -37,11 +37,10 @@ class Pod:
 
 
 def header(scope: Any, name: bytes) -> str:
-    for key, value in scope["headers"]:
-        if key == name:
-            text: str = value.decode("latin-1")
-            return text
-    return ""
+    values = scope.get("header_values")
+    if values is None:
+        values = scope["header_values"] = dict(reversed(scope["headers"]))
+    return values[name].decode("latin-1") if name in values else ""
 
 
 class Call:

@@ -8,6 +8,7 @@ from urllib.parse import urlsplit
 
 from litestar.types import ASGIApp
 
+from headrace.api.call import header
 from headrace.api.formats import JSON
 from headrace.api.replies import Error, encoded
 from headrace.model.errors import quote
@@ -34,23 +35,22 @@ class Gate:
         return await self._app(scope, receive, send)
 
     def _objection(self, scope: Any) -> str | None:
-        headers = dict(scope["headers"])
-        host = headers.get(b"host", b"")
+        host = header(scope, b"host")
         if self._allowed_hosts is not None and not _is_allowed(host, self._allowed_hosts):
-            return f"Host: {quote(host.decode('latin-1'))} is not a name of this server; add it with --allowed-host"
-        site, origin = headers.get(b"sec-fetch-site"), headers.get(b"origin")
-        if site is not None:
+            return f"Host: {quote(host)} is not a name of this server; add it with --allowed-host"
+        if site := header(scope, b"sec-fetch-site"):
             is_page = scope["method"] == "GET" and scope["path"] in _PAGES
-            is_foreign = site not in (b"same-origin", b"none") and not is_page
+            is_foreign = site not in ("same-origin", "none") and not is_page
         else:
-            is_foreign = origin is not None and origin.partition(b"://")[2].lower() != host.lower()
+            origin = header(scope, b"origin")
+            is_foreign = bool(origin) and origin.partition("://")[2].lower() != host.lower()
         return "requests from another site's pages are refused; call the API from your backend" if is_foreign else None
 
 
 @lru_cache(maxsize=64)
-def _is_allowed(host: bytes, allowed_hosts: tuple[str, ...]) -> bool:
+def _is_allowed(host: str, allowed_hosts: tuple[str, ...]) -> bool:
     """A foreign name that resolves to this machine would make its pages same-origin. An address cannot do that."""
     with contextlib.suppress(ValueError):
-        name = (urlsplit(f"//{host.decode()}").hostname or "localhost").rstrip(".")
+        name = (urlsplit(f"//{host}").hostname or "localhost").rstrip(".")
         return name in allowed_hosts or name.rpartition(".")[2] == "localhost" or bool(ipaddress.ip_address(name))
     return False

@@ -15,8 +15,6 @@ from structlog.contextvars import bind_contextvars
 
 from headrace.api.call import header
 
-log = structlog.get_logger("headrace")
-
 _REQUEST_ID = re.compile(r"[!-~]{1,128}")
 _SECONDS = Histogram(
     "headrace_request_seconds",
@@ -34,6 +32,8 @@ def _observe(method: str, route: str, status: int) -> Callable[[float], None]:
 class Observer:
     def __init__(self, app: ASGIApp) -> None:
         self._app = app
+        # Bound once, so that a level that is off costs nothing.
+        self._log = structlog.get_logger("headrace").bind()
         self._new_ids = map(f"{secrets.token_hex(6)}-{{}}".format, itertools.count(1))
 
     async def __call__(self, scope: Any, receive: Any, send: Any) -> None:
@@ -47,17 +47,15 @@ class Observer:
         def send_observed(message: Any) -> Awaitable[None]:
             if message["type"] == "http.response.start":
                 message["headers"] = [*message["headers"], (b"x-request-id", request_id.encode())]
-                _note(scope, message["status"], time.perf_counter() - started_at)
+                self._note(scope, message["status"], time.perf_counter() - started_at)
             sending: Awaitable[None] = send(message)
             return sending
 
         return await self._app(scope, receive, send_observed)
 
-
-def _note(scope: Any, status: int, seconds: float) -> None:
-    # A client may make up any method and path, so only a route's own become labels.
-    method, route = (scope["method"], scope["route"]) if "route" in scope else ("", "")
-    _observe(method, route, status)(seconds)
-    (log.warning if status >= 500 and route != "/ready" else log.debug)(
-        "answered a request", method=scope["method"], path=scope["path"], status=status, seconds=round(seconds, 4)
-    )
+    def _note(self, scope: Any, status: int, seconds: float) -> None:
+        # A client may make up any method and path, so only a route's own become labels.
+        route = scope.get("route", "")
+        _observe(route and scope["method"], route, status)(seconds)
+        log = self._log.warning if status >= 500 and route != "/ready" else self._log.debug
+        log("answered a request", method=scope["method"], path=scope["path"], status=status, ms=int(1000 * seconds))

@@ -1,4 +1,4 @@
-"""Carries a trace through an attempt, with a span if the process has loaded OpenTelemetry."""
+"""Carries a trace through an attempt, with a span if the process has set up OpenTelemetry."""
 
 import contextlib
 import sys
@@ -20,7 +20,7 @@ _carried: ContextVar[Context | None] = ContextVar("headrace_trace", default=None
 
 def current_context() -> Context | None:
     """What a job enqueued, or a call made, from here should carry."""
-    if "opentelemetry.trace" in sys.modules:
+    if _has_provider():
         context: Context = {}
         _propagator().inject(context)
         return context or _carried.get()
@@ -29,18 +29,24 @@ def current_context() -> Context | None:
 
 def traced(execute: Callable[[D], Awaitable[Outcome]], job: D) -> Awaitable[Outcome]:
     """Await this in a task of its own: it sets context variables."""
-    return _trace(execute, job) if job.meta or "opentelemetry.trace" in sys.modules else execute(job)
+    return _trace(execute, job) if job.meta or _has_provider() else execute(job)
 
 
 async def _trace(execute: Callable[[D], Awaitable[Outcome]], job: D) -> Outcome:
     _carried.set(parent := read_context(job.meta))
-    with _span(job, parent) if "opentelemetry.trace" in sys.modules else contextlib.nullcontext() as on_failure:
+    with _span(job, parent) if _has_provider() else contextlib.nullcontext() as on_failure:
         if context := current_context():
             bind_contextvars(trace_id=context["traceparent"].split("-")[1])
         outcome = await execute(job)
         if on_failure and isinstance(outcome, Failure):
             on_failure(outcome.error_type or "Error")
         return outcome
+
+
+def _has_provider() -> bool:
+    """Being imported is not enough: redis-py imports it wherever it is installed."""
+    trace = sys.modules.get("opentelemetry.trace")
+    return trace is not None and not isinstance(trace.get_tracer_provider(), trace.ProxyTracerProvider)
 
 
 def _propagator() -> Any:

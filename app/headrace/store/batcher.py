@@ -17,6 +17,7 @@ from headrace.store.scripts import load_script
 
 # This many bytes of input weigh as much as one job.
 _BYTES_PER_JOB = 4096
+_CROWD = 32
 
 
 class _Call(Struct, gc=False):
@@ -25,6 +26,7 @@ class _Call(Struct, gc=False):
     weight: int
     args: Sequence[bytes]
     future: asyncio.Future[list[Any]]
+    on_abandoned: Callable[[list[Any]], None] | None
 
 
 def _fail(calls: list[_Call], error: Exception) -> None:
@@ -47,17 +49,25 @@ class Batcher:
         self._task: asyncio.Task[None] | None = None
 
     def submit(
-        self, requests: bytes, count: int = 1, *, jobs: int = 0, size: int = 0, args: Sequence[bytes] = ()
+        self,
+        requests: bytes,
+        count: int = 1,
+        *,
+        jobs: int = 0,
+        size: int = 0,
+        args: Sequence[bytes] = (),
+        on_abandoned: Callable[[list[Any]], None] | None = None,
     ) -> asyncio.Future[list[Any]]:
         """Queue `count` comma-separated JSON requests, which are never split over two calls.
 
         They come encoded, so input that cannot be encoded fails its own caller and nobody else.
         `jobs` and `size` are for requests that stand for more jobs or bytes than they show.
+        `on_abandoned` gets the replies if the future is cancelled after they have been sent for.
         """
         loop = asyncio.get_running_loop()
         future = loop.create_future()
         weight = (jobs or count) + (size or len(requests)) // _BYTES_PER_JOB
-        self._waiting.append(_Call(requests, count, weight, args, future))
+        self._waiting.append(_Call(requests, count, weight, args, future, on_abandoned))
         if self._task is None:
             # Its own task, so that a cancelled caller cannot interrupt the others' call.
             self._task = loop.create_task(self._drain())
@@ -71,7 +81,7 @@ class Batcher:
         try:
             while batch := self._next_batch():
                 try:
-                    await self._send(batch)
+                    await self._answer(batch, await self._send(batch))
                 except Exception as error:
                     if isinstance(error, Unavailable):
                         # Those behind would each wait out the same outage in turn.
@@ -96,17 +106,27 @@ class Batcher:
                 room -= call.weight
         return batch
 
-    async def _send(self, batch: list[_Call]) -> None:
+    async def _send(self, batch: list[_Call]) -> list[Any]:
         self._calls_made += 1
         receipt = b"%b:%d" % (self._sender, self._calls_made) if self._sender else b""
         args = [b"[%b]" % b",".join([call.requests for call in batch])]
         for call in batch:
             args += call.args
         replies = await self._connection.run(self._script, receipt, args)
-        if self.unpack:
-            replies = self.unpack(replies)
-        start = 0
-        for call in batch:
-            if not call.future.done():
-                call.future.set_result(replies[start : start + call.count])
+        return self.unpack(replies) if self.unpack else replies
+
+    async def _answer(self, batch: list[_Call], replies: list[Any]) -> None:
+        """With nothing else to send, it lets callers run, and so takes their next calls before other work does.
+
+        A crowd is answered in two halves. From then on they take turns: one runs while Redis works for the other.
+        """
+        start, pause_at = 0, len(batch) // 2 if len(batch) >= _CROWD else len(batch) - 1
+        for index, call in enumerate(batch):
+            answer = replies[start : start + call.count]
             start += call.count
+            if not call.future.done():
+                call.future.set_result(answer)
+            elif call.on_abandoned:
+                call.on_abandoned(answer)
+            if index == pause_at and not self._waiting:
+                await asyncio.sleep(0)

@@ -159,11 +159,18 @@ class Store:
 
     async def claim(self, claim: Claim) -> tuple[list[Delivery], bool]:
         """Take up to a SLICE of ready jobs. Also says whether another claim may find more at once."""
-        call = self._calls["claim"].submit(encode(claim), jobs=claim.limit + len(claim.queues) // 4)
+
+        def hand_back(replies: list[Any]) -> None:
+            self.run_errand(self.release([Release(job_id.decode(), claim.lease) for job_id in replies[0][1]]))
+
+        weight = claim.limit + len(claim.queues) // 4
+        call = self._calls["claim"].submit(encode(claim), jobs=weight, on_abandoned=hand_back)
         try:
-            [(views, ids, stopped_short)] = await asyncio.shield(call)
+            [(views, ids, stopped_short)] = await call
         except asyncio.CancelledError:
-            self.run_errand(self._return_abandoned(call, claim.lease))
+            # The reply may have come in the same turn.
+            if not call.cancelled() and not call.exception():
+                hand_back(call.result())
             raise
         decode = (_webhook_deliveries if claim.lane == "webhook" else _deliveries).decode
         deliveries = []
@@ -177,10 +184,6 @@ class Store:
             else:
                 deliveries.append(delivery)
         return deliveries, bool(stopped_short) or len(ids) == claim.limit
-
-    async def _return_abandoned(self, call: asyncio.Future[list[Any]], lease: str) -> None:
-        [(_, ids, _)] = await call
-        await self.release([Release(job_id.decode(), lease) for job_id in ids])
 
     async def complete(self, completions: Sequence[Completion]) -> dict[str, HeadraceError]:
         return await self._report("complete", completions)

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import functools
+import gc
 import signal
 from collections.abc import AsyncIterator, Callable
 from types import FrameType
@@ -18,6 +19,7 @@ from headrace.engine.engine import Engine
 from headrace.webhooks.worker import open_webhook_worker
 
 _WEBHOOK_GRACE_SECONDS = 2.0
+_OBJECTS_PER_COLLECTION = 10_000
 
 
 def load_api(plan: ApiPlan) -> Any:
@@ -38,6 +40,9 @@ async def _beside_api(plan: ApiPlan, engine: Engine, drain: Callable[[], None]) 
             stack.push_async_callback(asyncio.gather, asyncio.create_task(worker.run()))
             steps.append(stack.callback(functools.partial(worker.stop, _WEBHOOK_GRACE_SECONDS)))
         _call_on_signal(*steps)
+        # Most requests in hand outlive Python's usual collection, which would then look at each several times.
+        gc.freeze()
+        gc.set_threshold(_OBJECTS_PER_COLLECTION)
         yield
 
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import gc
 import logging
 import os
 import signal
@@ -78,6 +79,8 @@ async def _work(plan: Plan, app: App, on_ready: Callable[[], None]) -> None:
 
             on_stop = stack.enter_context(OpsListener(plan.ops_address, location)).fail_readiness
         _stop_on_signals(workers, plan.grace, on_stop)
+        # Or each full collection would pause the jobs to look through every module again.
+        gc.freeze()
         on_ready()
         log.info(
             "working",
