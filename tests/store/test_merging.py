@@ -112,6 +112,8 @@ async def test_callers_cancelled_at_random_moments_disturb_nobody(clock, open_st
 async def test_an_abandoned_claim_returns_its_jobs_with_nothing_counted(store):
     job = await enqueue(store)
     call = asyncio.create_task(claim(store))
+    # One turn queues the call, and the next sends it.
+    await asyncio.sleep(0)
     await asyncio.sleep(0)
     call.cancel()
 
