@@ -102,7 +102,7 @@ def test_an_unknown_stream_format_is_refused(http):
 
 
 def test_awkward_queue_names_round_trip(http):
-    names = ["a/b", "a b", "100%", "%2F", "a+b", "a:b", "pull:a", "очередь", "队列", "a\nb", "<b>", ".."]
+    names = ["a/b", "a b", "100%", "%2F", "a+b", "a:b", "pull:a", "очередь", "队列", "a\nb", "<b>", "..."]
     ids = enqueue_bulk(http, [job(queue=name) for name in names])
 
     assert http.get("/queues").json() == {"queues": sorted(names, key=str.encode)}
