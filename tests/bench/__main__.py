@@ -97,7 +97,8 @@ def main():
         setting = f"{redis.version} without persistence, {os.cpu_count()} cores"
         results = measure(options, redis, Path(folder))
     versions = [f"Python {platform.python_version()}", *(f"{peer.name} {peer.version}" for peer in options.peers)]
-    rounds = f"Median (range) of {options.rounds} rounds" if options.rounds > 1 else "One round"
+    most = max(map(len, results.values()), default=1)
+    rounds = f"Median (range) of {most} rounds" if most > 1 else "One round"
     size = "" if options.size == 1 else f", at {options.size:g} times the full size"
     print(f"{setting}; {', '.join(versions)}. {rounds}{size}.", *verdicts(results), *tables(results), sep="\n\n")
     if options.chart:
