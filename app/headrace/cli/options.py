@@ -11,8 +11,8 @@ import rich_click as click
 
 from headrace.model.errors import InvalidInput
 from headrace.model.limits import HIGHEST, Limits, read_limits
-from headrace.store.embedded import default_data_dir
-from headrace.store.location import DEFAULT_NAMESPACE, check_namespace, check_redis_url
+from headrace.store.embedded import default_data_dir, embedded_location
+from headrace.store.location import DEFAULT_NAMESPACE, Location, check_namespace, check_redis_url
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -62,6 +62,11 @@ def location_flags(command: Command) -> Command:
     for flag in reversed(flags):
         command = flag(command)
     return command
+
+
+def to_location(redis_url: str | None, namespace: str, data_dir: Path) -> Location:
+    """What the values of location_flags() stand for."""
+    return embedded_location(data_dir, namespace) if redis_url is None else Location(redis_url, namespace)
 
 
 def limit_options(*unused: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:

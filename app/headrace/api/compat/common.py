@@ -1,16 +1,20 @@
 """What the translations share."""
 
 from datetime import UTC, datetime, timedelta
-from typing import TypeVar
+from typing import Annotated, TypeVar
 
 import msgspec
+from msgspec import Meta
 
 from headrace.model.errors import NotFound
 from headrace.model.jobs import ErrorRecord, Job
+from headrace.model.options import DEFAULT_RETRY_LIMIT
 from headrace.model.values import Value
 from headrace.store.store import Store
 
 T = TypeVar("T", bound=msgspec.Struct)
+
+Int32 = Annotated[int, Meta(ge=-(2**31), le=2**31 - 1)]
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 DAY_MS = 24 * 3600 * 1000
@@ -19,6 +23,11 @@ DAY_MS = 24 * 3600 * 1000
 def iso_millis(time_ms: int) -> str:
     """In UTC, but without a zone."""
     return (EPOCH + timedelta(milliseconds=time_ms)).isoformat(timespec="milliseconds").removesuffix("+00:00")
+
+
+def most_runs(job: Job) -> int:
+    """The first, and its retries."""
+    return 1 + (DEFAULT_RETRY_LIMIT if job.retry_limit is None else job.retry_limit)
 
 
 def read_meta(meta: Value, shape: type[T]) -> T:

@@ -6,12 +6,12 @@ from typing import Annotated, Any, TypeVar
 from msgspec import Meta, Struct, field
 
 from headrace.api.call import Call
-from headrace.api.filter_query import FilterQuery
 from headrace.api.job_input import PatchInput, read_patch
 from headrace.api.paging import Order, Pages, PageSize, link_pages
 from headrace.api.replies import Error, Reply
 from headrace.api.routing import Routes
 from headrace.model.errors import Unavailable
+from headrace.model.filter_query import FilterQuery
 from headrace.model.filters import check_id
 from headrace.model.jobs import Job
 

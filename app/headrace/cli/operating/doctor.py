@@ -62,7 +62,7 @@ def _unserved(link: Link) -> Iterator[str]:
     store = link.store
     workers = link.run(store.workers.all())
     for queue in link.run(store.queues.describe(link.run(store.queues.names()))):
-        if queue.paused or not (queue.counts.ready or queue.counts.scheduled):
+        if queue.paused or not queue.counts.waiting:
             continue
         for lane, (kinds, way_out) in _CONSUMERS.items():
             if any(each.kind in kinds and (not each.queues or queue.name in each.queues) for each in workers):

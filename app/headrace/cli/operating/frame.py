@@ -15,13 +15,11 @@ from typing import Any
 import rich_click as click
 
 from headrace.cli.logs import configure_logs
-from headrace.cli.options import location_flags
+from headrace.cli.options import location_flags, to_location
 from headrace.engine.search import Search
 from headrace.model.errors import InvalidInput, Unavailable, quote
 from headrace.model.limits import read_limits
 from headrace.store.archive import Archive
-from headrace.store.embedded import embedded_location
-from headrace.store.location import Location
 from headrace.store.store import Store
 
 REFUSED, BAD_INPUT, UNAVAILABLE, INTERRUPTED = 1, 2, 3, 130
@@ -57,7 +55,7 @@ def linked(command: Callable[..., None]) -> Callable[..., None]:
     def with_link(redis_url: str | None, namespace: str, data_dir: Path, **values: Any) -> None:
         configure_logs("warning")
         try:
-            location = embedded_location(data_dir, namespace) if redis_url is None else Location(redis_url, namespace)
+            location = to_location(redis_url, namespace, data_dir)
             store = Store(location, read_limits(os.environ))
             with asyncio.Runner() as runner, contextlib.closing(Link(store, runner)) as link:
                 command(link, **values)

@@ -12,10 +12,12 @@ log = structlog.get_logger("headrace")
 
 
 async def check_redis(location: Location) -> None:
-    async with contextlib.AsyncExitStack() as stack:
-        stack.push_async_callback((store := Store(location)).close)
+    store = Store(location)
+    try:
         await store.ping()
         # The user may not be allowed INFO, which is no reason to stop.
         with contextlib.suppress(Unavailable):
             if risk := (await store.health()).eviction_risk:
                 log.error("REDIS CAN LOSE DATA", reason=risk, redis=location.address)
+    finally:
+        await store.close()

@@ -13,15 +13,14 @@ import rich_click as click
 
 from headrace.api.settings import Settings
 from headrace.cli.logs import configure_logs
-from headrace.cli.options import limit_options, location_flags, log_level_option, option
+from headrace.cli.options import limit_options, location_flags, log_level_option, option, to_location
 from headrace.cli.running.access_options import Access, access_options
 from headrace.cli.running.ports import PORT, check_free, ops_options, resolve
 from headrace.cli.running.redis_check import check_redis
 from headrace.cli.running.webhook_options import webhook_options
 from headrace.model.errors import StartupError
 from headrace.model.limits import Limits
-from headrace.store.embedded import EmbeddedServer, embedded_location
-from headrace.store.location import Location
+from headrace.store.embedded import EmbeddedServer
 from headrace.webhooks.settings import WebhookSettings
 
 
@@ -96,7 +95,7 @@ def serve(
     check_free(address, port)
     if ops_address and ops_address[1] == port:
         raise click.UsageError(f"--ops-port and --port are both {port}; give one of them another")
-    location = embedded_location(data_dir, namespace) if redis_url is None else Location(redis_url, namespace)
+    location = to_location(redis_url, namespace, data_dir)
     is_local = ipaddress.ip_address(address).is_loopback
     names = tuple(name.strip().lower() for value in allowed_host for name in value.split(","))
     if is_local:

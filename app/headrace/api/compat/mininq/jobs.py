@@ -10,7 +10,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from headrace.api.call import Call
-from headrace.api.compat.common import iso_millis, last_error, read_meta
+from headrace.api.compat.common import iso_millis, last_error, most_runs, read_meta
 from headrace.api.compat.mininq.calls import UNIQUE_SPACE, JobInput, JobMeta, check_url, to_new_job
 from headrace.api.compat.mininq.records import use_queue
 from headrace.api.compat.mininq.wire import refuse
@@ -19,7 +19,7 @@ from headrace.api.routing import Routes
 from headrace.model.errors import Conflict, InvalidInput, NotFound
 from headrace.model.filters import JobFilter
 from headrace.model.jobs import Job, Status
-from headrace.model.options import DEFAULT_PRIORITY, DEFAULT_RETRY_LIMIT
+from headrace.model.options import DEFAULT_PRIORITY
 from headrace.model.values import Value
 from headrace.model.webhooks import Webhook
 
@@ -54,7 +54,6 @@ async def _view(call: Call, job: Job) -> dict[str, Any]:
     error = await last_error(call.store, job)
     started_at = None if status == "pending" else job.dequeued_at
     finished_at = job.completed_at or job.dead_at
-    retry_limit = DEFAULT_RETRY_LIMIT if job.retry_limit is None else job.retry_limit
     return {
         "id": job.id,
         "queue_name": job.queue,
@@ -64,7 +63,7 @@ async def _view(call: Call, job: Job) -> dict[str, Any]:
         "callback_url": job.webhook and job.webhook.url,
         "visible_at": iso_millis(job.lease_expires_at or job.ready_at),
         "attempt": job.attempts + (status in ("running", "completed")),
-        "max_retries": retry_limit + 1 if note.max_retries is None else note.max_retries,
+        "max_retries": most_runs(job) if note.max_retries is None else note.max_retries,
         "retry_backoff": note.retry_backoff,
         "base_delay_ms": note.base_delay_ms,
         "max_delay_ms": note.max_delay_ms,

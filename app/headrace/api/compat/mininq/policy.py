@@ -4,7 +4,7 @@ from typing import Any, Self
 
 from msgspec import Struct
 
-from headrace.api.compat.mininq.wire import Int32
+from headrace.api.compat.common import Int32
 from headrace.model.errors import InvalidInput, quote
 from headrace.model.options import RetryDelay
 

@@ -55,9 +55,8 @@ async def write_queue(
     )
 
 
-async def use_queue(store: Store, name: str) -> QueueNote:
+async def use_queue(store: Store, name: str) -> None:
     """Creates it on first use."""
-    while not (found := await read_queues(store, [name])):
+    while not await read_queues(store, [name]):
         now = await store.now()
         await write_queue(store, name, None, QueueNote(created_at=now, updated_at=now), SettingsPatch())
-    return found[0].note

@@ -9,11 +9,11 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from headrace.api.call import Call
-from headrace.api.compat.common import iso_millis, read_meta
+from headrace.api.compat.common import Int32, iso_millis, read_meta
 from headrace.api.compat.mininq.calls import JobInput, JobMeta, ScheduleNote, check_url, is_given, to_new_job
 from headrace.api.compat.mininq.expressions import to_native
 from headrace.api.compat.mininq.records import use_queue
-from headrace.api.compat.mininq.wire import Int32, refuse
+from headrace.api.compat.mininq.wire import refuse
 from headrace.api.replies import Reply
 from headrace.api.routing import Routes
 from headrace.model.crons import CronEntry, NewEntry

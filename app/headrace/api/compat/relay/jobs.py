@@ -7,7 +7,7 @@ import msgspec
 from msgspec import Meta, Raw, Struct
 
 from headrace.api.call import Call
-from headrace.api.compat.common import read_meta
+from headrace.api.compat.common import Int32, read_meta
 from headrace.api.compat.relay import times
 from headrace.model.jobs import Delivery, Holder
 from headrace.model.options import EngineOptions, NewJob, check_length, encode_body, encode_options
@@ -15,7 +15,6 @@ from headrace.model.values import ABSENT, Value
 
 _UNIQUE_SPACE = "relay"
 _MOST_RETRIES = 32767
-_Int32 = Annotated[int, Meta(ge=-(2**31), le=2**31 - 1)]
 
 
 class _Note(Struct, omit_defaults=True):
@@ -34,8 +33,8 @@ class JobV1(Struct):
 
     id: str
     queue: str
-    timeout: _Int32
-    max_retries: _Int32 | None = None
+    timeout: Int32
+    max_retries: Int32 | None = None
     payload: Raw = Raw(b"null")
     state: Value = ABSENT
     run_at: str | None = None

@@ -4,9 +4,9 @@ from typing import Annotated, Any
 
 from msgspec import Meta, Struct
 
-from headrace.api.compat.common import last_error, read_meta
+from headrace.api.compat.common import last_error, most_runs, read_meta
 from headrace.model.jobs import Job
-from headrace.model.options import DEFAULT_RETRY_LIMIT, Count, Millis
+from headrace.model.options import Count, Millis
 from headrace.store.store import Store
 
 _STATUSES = {
@@ -38,8 +38,7 @@ def _status(job: Job, is_paused: bool, now: int) -> str:
 
 def _opts(job: Job) -> Opts:
     sent = read_meta(job.meta, JobMeta).status_api or Opts()
-    attempts = 1 + (DEFAULT_RETRY_LIMIT if job.retry_limit is None else job.retry_limit)
-    return Opts(attempts, sent.delay, job.timeout_ms, sent.priority)
+    return Opts(most_runs(job), sent.delay, job.timeout_ms, sent.priority)
 
 
 def _percentage(job: Job) -> float:
