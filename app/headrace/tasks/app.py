@@ -9,11 +9,11 @@ from headrace.model.errors import InvalidInput, quote
 from headrace.model.limits import Limits
 from headrace.model.options import check_name
 from headrace.model.schedules import check_expression, check_zone
+from headrace.store.blocking import run_sync
 from headrace.tasks import values
 from headrace.tasks.client import Client
 from headrace.tasks.handle import JobHandle
 from headrace.tasks.options import DEFAULTS, TaskOptions, merge
-from headrace.tasks.portal import run_sync
 from headrace.tasks.prepared import PreparedJob, Template, WebhookOption, enqueue_bulk, enqueue_one, gather_bulk
 from headrace.tasks.queues import QueueHandle, QueueInfo, describe_all
 from headrace.tasks.running import Middleware

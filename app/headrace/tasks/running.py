@@ -11,9 +11,9 @@ from headrace.model.errors import InvalidInput, LeaseLost, Unavailable, quote
 from headrace.model.jobs import Delivery, Progress
 from headrace.model.reports import Heartbeat
 from headrace.model.values import check_value, cut
+from headrace.store.blocking import run_sync
 from headrace.tasks import values
 from headrace.tasks.client import Client
-from headrace.tasks.portal import run_sync
 
 _RETRY_SECONDS = 0.25
 _MESSAGE_BYTES = 1024

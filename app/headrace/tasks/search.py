@@ -10,10 +10,10 @@ from headrace.model.filters import JobFilter, Range, check_id
 from headrace.model.jobs import DeadReason, Job, Progress, Status
 from headrace.model.options import LATEST_TIME
 from headrace.model.patches import Patch
+from headrace.store.blocking import run_sync
 from headrace.tasks import values
 from headrace.tasks.client import Client
 from headrace.tasks.options import Backoff, Duration, RetryDelay, check_names, convert, epoch_millis, to_fields
-from headrace.tasks.portal import run_sync
 
 _PAGE = 250
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
