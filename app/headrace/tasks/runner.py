@@ -88,8 +88,11 @@ class Runner:
         return await result if inspect.iscoroutine(result) else result
 
     def _complete(self, delivery: Delivery, result: object) -> Outcome:
+        task = self._app._tasks.get(delivery.type)
         try:
-            text = check_value("result", values.encode("result", result), self._app._client.limits)
+            # Middleware may answer for a type that has no task.
+            text = task._signature.encode_result(result) if task else values.encode("result", result)
+            text = check_value("result", text, self._app._client.limits)
         except InvalidInput as error:
             # The work is done, and a retry would only repeat it.
             return self._fail(delivery, error, kill=True)

@@ -1,6 +1,7 @@
 """An app's schedules, which its workers register as a cron group."""
 
 import contextlib
+from collections.abc import AsyncIterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,6 +30,12 @@ class Schedule:
         if task._options.get("ready_at"):
             raise InvalidInput(f"{self.task.name}: ready_at: the schedule says when; remove it")
         return NewEntry(name=name, expression=self.expression, timezone=self.timezone, job=task.prepare()._job)
+
+
+@contextlib.asynccontextmanager
+async def registered(store: Store, group: str, schedules: dict[str, Schedule]) -> AsyncIterator[None]:
+    await register(store, group, schedules)
+    yield
 
 
 async def register(store: Store, group: str, schedules: dict[str, Schedule]) -> None:

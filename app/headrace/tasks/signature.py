@@ -97,6 +97,9 @@ class Signature:
         arguments = self._read(self._arguments, b"{}" if payload == _NO_ARGUMENTS else payload, "")
         return {name: value for name, value in msgspec.structs.asdict(arguments).items() if value is not _LEFT_OUT}
 
+    def encode_result(self, result: object) -> bytes:
+        return values.encode("result", result)
+
     def decode_result(self, result: Value) -> Any:
         return self._read(self._result, result or b"null", "result: ")
 

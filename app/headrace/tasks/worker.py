@@ -14,7 +14,7 @@ from headrace.model.workers import Profile
 from headrace.tasks.app import App
 from headrace.tasks.children import Children
 from headrace.tasks.runner import Runner, open_runner
-from headrace.tasks.schedules import register
+from headrace.tasks.schedules import registered
 
 # A job that has stalled this often may be what kills its worker, so it gets a process of its own.
 _SUSPICIOUS_STALLS = 2
@@ -67,8 +67,8 @@ async def open_worker(
             dispatcher = _Dispatcher(app, runner, children)
             if dispatcher.process_tasks:
                 await children.warm_up()
-            await register(engine.store, app.name, app._schedules)
             profile = Profile(kind="python", name=app.name, concurrency=concurrency)
-            yield Worker(engine, Terms(queues=queues), profile, dispatcher.execute)
+            async with registered(engine.store, app.name, app._schedules):
+                yield Worker(engine, Terms(queues=queues), profile, dispatcher.execute)
         finally:
             await children.close()
