@@ -51,6 +51,20 @@ def cut_the_network(stage):
     stage.proxy.restore()
 
 
+def slow_the_network(stage):
+    stage.proxy.bytes_per_second = stage.dice.randint(20_000, 200_000)
+    _past_a_lease(stage)
+    _past_a_lease(stage)
+    stage.proxy.bytes_per_second = None
+
+
+def make_the_network_stutter(stage):
+    for _ in range(stage.dice.randint(3, 6)):
+        with stage.proxy.paused():
+            _briefly(stage)
+        _briefly(stage)
+
+
 def kill_redis(stage):
     stage.redis.primary.kill()
     _briefly(stage)
@@ -96,7 +110,7 @@ def move_the_slot(stage):
 
 OF_PROCESSES = [kill_a_pod, pause_a_pod, kill_a_worker, pause_a_worker]
 OF_REDIS = {
-    "standalone": [drop_replies, cut_the_network, kill_redis, pause_redis],
+    "standalone": [drop_replies, cut_the_network, slow_the_network, make_the_network_stutter, kill_redis, pause_redis],
     "sentinel": [
         fail_over_from_a_dead_primary,
         fail_over_from_a_paused_primary,

@@ -1,10 +1,46 @@
 """A loopback TCP proxy that puts network faults between a client and the test's own Redis."""
 
 import contextlib
+import io
 import socket
 import threading
+import time
 
 from tests.support.topologies import primary_port
+
+_PACKET_BYTES = 16 * 1024
+
+
+class _Direction:
+    """One way of the network, which all connections share."""
+
+    def __init__(self, proxy):
+        self._proxy = proxy
+        self._lock = threading.Lock()
+        self._free_at = 0
+
+    def carry(self, size):
+        """Returns when that many bytes would have crossed."""
+        self._proxy.is_flowing.wait()
+        if rate := self._proxy.bytes_per_second:
+            with self._lock:
+                now = time.monotonic()
+                # A little may be made up for, since sleeps overshoot.
+                arrives_at = self._free_at = max(self._free_at, now - 0.01) + size / rate
+            time.sleep(max(arrives_at - now, 0))
+
+
+class _SlowReader(io.RawIOBase):
+    def __init__(self, end, carry):
+        self._end, self._carry = end, carry
+
+    def readable(self):
+        return True
+
+    def readinto(self, buffer):
+        size = self._end.recv_into(buffer, min(len(buffer), _PACKET_BYTES))
+        self._carry(size)
+        return size
 
 
 def _read_command(stream):
@@ -42,10 +78,21 @@ class Proxy:
     While `drop_first_replies` is true, each script call runs, but the connection closes in place of its
     first reply. `dropped` counts those replies.
 
+    `bytes_per_second` limits each direction, and may be changed at any time. One that `buffers` takes a whole command
+    at once and passes it on slowly, as a tunnel may. `received` and `replied` count the bytes each way. One that
+    `is_opaque` reads no commands, and so can carry TLS.
+
     Given Sentinels or a Cluster, it stands before the node that holds the data.
     """
 
-    def __init__(self, redis_url, *, drop_first_replies=False):
+    def __init__(self, redis_url, *, drop_first_replies=False, bytes_per_second=None, buffers=False, is_opaque=False):
+        self.bytes_per_second = bytes_per_second
+        self.received = self.replied = 0
+        self.is_flowing = threading.Event()
+        self.is_flowing.set()
+        self._buffers = buffers
+        self._is_opaque = is_opaque
+        self._up, self._down = _Direction(self), _Direction(self)
         self.drop_first_replies = drop_first_replies
         self.dropped = 0
         self.point_at(redis_url)
@@ -57,6 +104,8 @@ class Proxy:
 
     def __enter__(self):
         self._listener = socket.create_server(("127.0.0.1", 0))
+        # Connections inherit it. The system would otherwise take megabytes that have not crossed yet.
+        self._listener.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 128 * 1024)
         self._address = self._listener.getsockname()
         self.url = f"redis://127.0.0.1:{self._address[1]}"
         self._acceptor = threading.Thread(target=self._accept, daemon=True)
@@ -65,6 +114,7 @@ class Proxy:
 
     def __exit__(self, *_):
         self._is_closed = True
+        self.is_flowing.set()
         self.cut()
         # Closing a listener does not wake accept() on every system.
         socket.create_connection(self._address).close()
@@ -104,6 +154,15 @@ class Proxy:
     def restore(self):
         self._is_cut = False
 
+    @contextlib.contextmanager
+    def paused(self):
+        """Nothing crosses meanwhile, and nothing is lost."""
+        self.is_flowing.clear()
+        try:
+            yield
+        finally:
+            self.is_flowing.set()
+
     def _accept(self):
         while not self._is_closed:
             client, _ = self._listener.accept()
@@ -129,9 +188,13 @@ class Proxy:
                     self._links.remove(link)
 
     def _pass_commands(self, link):
-        with link.client.makefile("rb") as stream:
+        with io.BufferedReader(_SlowReader(link.client, self._receive)) as stream:
+            while self._is_opaque and (data := stream.read1()):
+                link.server.sendall(data)
             while command := _read_command(stream):
                 data, arguments = command
+                for start in range(0, len(data) if self._buffers else 0, _PACKET_BYTES):
+                    self._up.carry(min(len(data) - start, _PACKET_BYTES))
                 name = arguments[0].upper()
                 link.is_subscription |= name.endswith(b"SUBSCRIBE")
                 # Without the script itself, since a call may come by EVAL first and by EVALSHA next.
@@ -139,9 +202,15 @@ class Proxy:
                 if not link.is_black_hole:
                     link.server.sendall(data)
 
+    def _receive(self, size):
+        self.received += size
+        self._up.carry(0 if self._buffers else size)
+
     def _pass_replies(self, link):
         with contextlib.suppress(OSError):
-            while (data := link.server.recv(65536)) and not self._drops(link, data):
+            while (data := link.server.recv(_PACKET_BYTES)) and not self._drops(link, data):
+                self._down.carry(len(data))
+                self.replied += len(data)
                 if not link.is_black_hole:
                     link.client.sendall(data)
         link.sever()
