@@ -13,7 +13,7 @@ local ready = require("ready")
 local script = require("script")
 local throttle = require("throttle")
 
-local bytes_left = script.REPLY_BYTES
+local bytes_left, tries_left = script.REPLY_BYTES, 20
 
 local function deliver(job, request)
   job.lease, job.unfenced, job.dequeued_at = request.lease, request.unfenced, clock.now
@@ -39,7 +39,12 @@ local function claim(request)
   if bytes_left <= 0 then
     return { views, claimed, 1 }
   end
-  local ids, found_in = ready.choose(request.lane, request.queues, request.limit)
+  local ids, found_in, must_ask_again = ready.choose(request.lane, request.queues, request.limit)
+  if must_ask_again then
+    script.commit()
+    tries_left = tries_left - 1
+    return tries_left > 0 and claim(request) or { views, claimed, 1 }
+  end
   jobs.preload(ids)
   local leaders, started_in = {}, {}
   for i, id in ipairs(ids) do
@@ -80,7 +85,7 @@ local function replay(requests, receipt)
       local job = jobs.get(id)
       if job and job.lease == requests[i].lease then
         views[#views + 1], claimed[#claimed + 1] = jobs.view(job, id), id
-        leases.extend(job, clock.now)
+        leases.renew(job)
       end
     end
     replies[i] = { views, claimed, 1 }

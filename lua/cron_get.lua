@@ -1,21 +1,39 @@
 #!lua flags=no-writes
 -- Reads a cron group.
 --
--- Request  {group, names?}; no names means all of its entries
+-- Request  {group, names?, after?}; no names means all of its entries
+--          With `after`, which may be "", it reads a page: those after that name, until the reply is large.
 -- Reply    [the time, the group or nil, [[the entry, its job's options, its job's body], ...]]
+--          A page that stopped early adds the name to go on after.
 local clock = require("clock")
 local crons = require("crons")
 local script = require("script")
 
+local function names_after(group, after)
+  local names = {}
+  for _, name in ipairs(crons.names(group)) do
+    names[#names + 1] = name > after and name or nil
+  end
+  table.sort(names)
+  return names
+end
+
 return script.each(function(request)
-  local group, entries = request.group, {}
-  for _, name in ipairs(request.names or crons.names(group)) do
+  local group, entries, bytes_left = request.group, {}, request.after and script.REPLY_BYTES or math.huge
+  local record = crons.group(group)
+  local reply = { clock.now, record and cjson.encode(record), entries }
+  for _, name in ipairs(request.names or request.after and names_after(group, request.after) or crons.names(group)) do
     local entry = crons.entry(group, name)
     if entry then
       entry.name, entry.next_enqueue_at = name, crons.next_at(group, name)
-      entries[#entries + 1] = { cjson.encode(entry), crons.job(group, name) }
+      local options, body = crons.job(group, name)
+      entries[#entries + 1] = { cjson.encode(entry), options, body }
+      bytes_left = bytes_left - #(options or "") - #(body or "")
+    end
+    if bytes_left <= 0 then
+      reply[4] = name
+      break
     end
   end
-  local record = crons.group(group)
-  return { clock.now, record and cjson.encode(record), entries }
+  return reply
 end)

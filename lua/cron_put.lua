@@ -1,10 +1,11 @@
 #!lua
 -- Stores entries of a cron group, and creates the group if need be.
 --
--- Request  {group, mode, timezone?, paused?, entries}
+-- Request  {group, mode, timezone?, paused?, entries, registered_at?}
 --          An entry is {name, expression, timezone?, zone, paused?, next_at?, options, body}.
 --          "replace" sets the group and removes its other entries. "add", "update" and "put" leave the rest
 --          alone, and their `timezone` is the group's as the caller read it.
+--          `registered_at` is a worker's, for cron_registered.lua.
 -- Reply    "ok", "stale" if that time zone has changed, "exists" for "add", "not_found" for "update", or "full"
 local crons = require("crons")
 local keys = require("keys")
@@ -59,6 +60,9 @@ return script.each(function(request)
     end
   end
   crons.save_group(request.group, record)
+  if request.registered_at then
+    writes.later("HSET", keys.meta, "registered:" .. request.group, request.registered_at)
+  end
   for _, given in ipairs(request.entries) do
     put_entry(request.group, given)
   end

@@ -2,11 +2,16 @@
 -- Reads a job's error records.
 --
 -- Request  {id, after?, limit, descending?}; `after` is a record's number, and is not itself included
--- Reply    the records, in the order asked for
+-- Reply    the records, in the order asked for, or "not_found"
+local jobs = require("jobs")
 local keys = require("keys")
 local script = require("script")
 
-return script.each_job(function(job, request)
+return script.each_read(function(request)
+  local job = jobs.get(request.id)
+  if not job then
+    return "not_found"
+  end
   local key, newest = keys.errors .. job.id, job.error_count or 0
   local oldest = newest - redis.call("LLEN", key) + 1
   local low, high

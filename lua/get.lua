@@ -2,10 +2,11 @@
 -- Reads a job.
 --
 -- Request  {id}
--- Reply    the whole job
+-- Reply    the whole job, or "not_found"
 local jobs = require("jobs")
 local script = require("script")
 
-return script.each_job(function(job)
-  return jobs.show(job, job.id)
+return script.each_read(function(request)
+  local job = jobs.get(request.id)
+  return job and jobs.show(job, job.id) or "not_found"
 end)

@@ -4,7 +4,6 @@
 -- Request  {id, lease?, checkpoint?, progress?, handed_off?}; `checkpoint` is JSON text.
 --          `handed_off` is a closing pod's last renewal: if it runs out, no stall is counted.
 -- Reply    "ok", or a refusal
-local clock = require("clock")
 local jobs = require("jobs")
 local leases = require("leases")
 local script = require("script")
@@ -17,10 +16,6 @@ return script.each_job(function(job, request)
   if request.checkpoint then
     jobs.set_data(job, job.id, "checkpoint", request.checkpoint)
   end
-  if request.checkpoint or request.progress or request.handed_off then
-    job.progress, job.handed_off = request.progress or job.progress, request.handed_off or job.handed_off
-    jobs.save(job, leases.deadline(job, clock.now))
-  else
-    leases.extend(job, clock.now)
-  end
+  job.progress, job.handed_off = request.progress or job.progress, request.handed_off or job.handed_off
+  leases.renew(job, request.checkpoint or request.progress or request.handed_off)
 end)

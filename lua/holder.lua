@@ -7,7 +7,7 @@ local jobs = require("jobs")
 local script = require("script")
 local unique = require("unique")
 
-return script.each(function(request)
+return script.each_read(function(request)
   local job = unique.holder(request)
   return job and jobs.show(job, job.id) or "not_found"
 end)

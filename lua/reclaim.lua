@@ -43,9 +43,9 @@ end
 local function reclaim(job, error_records)
   if leases.timeout_at(job) <= clock.now then
     time_out(job, error_records)
-  elseif leases.deadline(job, meta.resumed_at) > clock.now then
-    -- Upkeep has only just resumed, and a live worker has not had its chance to renew.
-    leases.extend(job, meta.resumed_at)
+  elseif leases.give_grace(job, math.min(meta.resumed_at, clock.now)) then
+    -- Redis was away since the last renewal, so a live worker may not have had its chance.
+    return
   elseif job.handed_off then
     lifecycle.make_ready(job)
   else

@@ -81,7 +81,8 @@ function restore.job(item)
     return "expired"
   end
   job.id, job.status = id, job.status == "in_flight" and "ready" or job.status
-  job.lease, job.lease_period_ms, job.unfenced, job.handed_off, job.watched = nil, nil, nil, nil, nil
+  job.lease, job.lease_period_ms, job.unfenced, job.handed_off = nil, nil, nil, nil
+  job.grace_until, job.watched = nil, nil
   if item.holds_key and not regain_key(job) then
     return "duplicate"
   end

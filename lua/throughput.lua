@@ -1,7 +1,8 @@
 #!lua flags=no-writes
 -- Reads the tallies of the latest minutes.
 --
--- Request  {minutes, fields}; a field is "completed" or "failed", with ":<queue>" for one queue's
+-- Request  {minutes, fields}; a field is "completed" or "failed", with ":<queue>" for one queue's,
+--          or "partial", which is above 0 if the minute had no room for some queues
 -- Reply    [[the minute's start, a count for each field...], ...], oldest first, without minutes that have no tally
 local keys = require("keys")
 local script = require("script")

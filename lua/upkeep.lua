@@ -16,7 +16,7 @@ local function due_in(key)
   return score and math.max(math.floor(score - clock.now), 0)
 end
 
--- While upkeep could not reach Redis, neither could workers. reclaim.lua gives them time to renew.
+-- While upkeep could not reach Redis, workers may not have either. reclaim.lua gives each lease one grace for it.
 -- Nothing is written while no job is in flight, so an idle server leaves its disk alone.
 local function note_gap(has_leases, interrupted)
   if has_leases then

@@ -9,7 +9,7 @@ local keys = require("keys")
 local lifecycle = require("lifecycle")
 local script = require("script")
 
-return script.each(function(request)
+return script.each_read(function(request)
   local job = jobs.get(request.id)
   if not job then
     return redis.call("GET", keys.outcome .. request.id) or "not_found"

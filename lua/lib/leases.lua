@@ -1,6 +1,9 @@
 -- Who may act on a job in flight, and until when.
+local clock = require("clock")
 local defaults = require("defaults")
 local index = require("index")
+local jobs = require("jobs")
+local keys = require("keys")
 local places = require("places")
 
 local leases = {}
@@ -35,9 +38,26 @@ function leases.deadline(job, from)
   return math.min(from + job.lease_period_ms, leases.timeout_at(job), defaults.latest_time)
 end
 
--- Moves the deadline without rewriting the record.
-function leases.extend(job, from)
-  index.order({ job.id }, places.get(job.lane, job.queue), "in_flight", leases.deadline(job, from))
+-- Grants a whole period from now. It rewrites the record only if the caller has changed that, and says so.
+function leases.renew(job, is_changed)
+  local deadline = leases.deadline(job, clock.now)
+  if is_changed then
+    jobs.save(job, deadline)
+  else
+    index.order({ job.id }, places.get(job.lane, job.queue), "in_flight", deadline)
+  end
+end
+
+-- Lets an expired lease run for a period from `from`, unless that is how it came by its present deadline.
+-- Any renewal moves the deadline, so each missed renewal gets one grace. Returns whether it was given.
+function leases.give_grace(job, from)
+  local deadline, member = leases.deadline(job, from), job.id .. places.get(job.lane, job.queue).suffix
+  if deadline <= clock.now or job.grace_until == tonumber(redis.call("ZSCORE", keys.leases, member)) then
+    return false
+  end
+  job.grace_until = deadline
+  jobs.save(job, deadline)
+  return true
 end
 
 return leases

@@ -18,7 +18,7 @@ local function end_delivery(job)
   if job.lease then
     events.ended(job.lease, jobs.ids(job))
   end
-  job.lease, job.lease_period_ms, job.unfenced, job.handed_off = nil, nil, nil, nil
+  job.lease, job.lease_period_ms, job.unfenced, job.handed_off, job.grace_until = nil, nil, nil, nil, nil
 end
 
 -- `status` is nil for a job that is being removed.

@@ -1,5 +1,6 @@
 -- Chooses the next jobs to claim: lowest (priority, id) over the queues asked for, within their limits.
 local fronts = require("fronts")
+local index = require("index")
 local merge = require("merge")
 local places = require("places")
 local throttle = require("throttle")
@@ -38,14 +39,22 @@ local function open_each(cursors, lane, queues, limit)
 end
 
 -- The best `limit` jobs can only be in the `limit` queues with the best fronts.
+-- Returns whether one of those may start nothing after all, and so has taken the place of another.
 local function open_best(cursors, ids, found_in, limit)
+  local is_misled = false
   for i = #ids, 1, -1 do
     local cursor = open(cursors, found_in[i], limit / #ids)
-    if cursor.id ~= ids[i] then
+    if cursor.room == 0 then
+      -- The clock has stepped back, and old starts count against its rate again. The commit will block it.
+      index.review(cursor.place.queue)
+      fronts.replace(cursor.place, { ids[i] }, {})
+      is_misled = true
+    elseif cursor.id ~= ids[i] then
       -- The ready set was edited by hand.
       fronts.replace(cursor.place, { ids[i] }, { cursor.id, cursor.rank })
     end
   end
+  return is_misled
 end
 
 local function choose_in(place, limit)
@@ -59,6 +68,7 @@ local function choose_in(place, limit)
 end
 
 -- Returns up to `limit` ids in claim order, and the place of each. No queues means all of them.
+-- A third value of true says to choose nothing yet, but to commit and ask again.
 function ready.choose(lane, queues, limit)
   if limit < 1 then
     return {}, {}
@@ -70,10 +80,10 @@ function ready.choose(lane, queues, limit)
   if not named or #named > FEW_QUEUES then
     ids, found_in = fronts.best(lane, limit, named)
   end
-  if ids then
-    open_best(cursors, ids, found_in, limit)
-  else
+  if not ids then
     open_each(cursors, lane, named, limit)
+  elseif open_best(cursors, ids, found_in, limit) then
+    return {}, {}, true
   end
   ids, found_in = merge.take(cursors, limit)
   for i, cursor in ipairs(found_in) do

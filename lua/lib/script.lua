@@ -3,6 +3,8 @@
 -- KEYS     headrace:{NAMESPACE}:meta  headrace:{NAMESPACE}:fence
 -- ARGV[1]  "<sender>:<number>", which makes the call safe to send twice, or "" to do without
 -- ARGV[2]  the requests, as a JSON array
+-- ARGV[3]  optional: for a script that completes or fails jobs, the most queues that a minute's tally may name;
+--          for one that uses each_read(), the bytes after which it leaves the other requests unanswered
 -- Reply    two arrays: a reply to each request (jobs come as JSON), and the ids set aside as damaged
 local events = require("events")
 local index = require("index")
@@ -30,6 +32,21 @@ function script.commit()
   index.flush()
 end
 
+local function read_receipt(sender)
+  local kept = redis.call("GET", keys.receipt .. sender)
+  if kept then
+    local number = string.match(kept, "^%d+")
+    return number, string.sub(kept, #number + 2)
+  end
+end
+
+-- Returns a sender's latest receipt, if it has one, and keeps it for as long again.
+function script.keep_receipt(sender)
+  local _, packed = read_receipt(sender)
+  redis.call("PEXPIRE", keys.receipt .. sender, RECEIPT_MS)
+  return packed and cmsgpack.unpack(packed)
+end
+
 -- A sender makes one numbered call at a time, so its latest receipt is the only one it can need.
 --
 -- handle(requests) returns the replies. If they are too large to keep, it also returns a shorter receipt,
@@ -37,13 +54,12 @@ end
 function script.run(handle, replay)
   local requests = cjson.decode(ARGV[2])
   local sender, number = string.match(ARGV[1], "^(.+):(%d+)$")
-  local kept = sender and redis.call("GET", keys.receipt .. sender)
-  if kept then
-    local kept_number = string.match(kept, "^%d+")
+  if sender then
+    local kept_number, packed = read_receipt(sender)
     if kept_number == number then
-      local receipt = cmsgpack.unpack(string.sub(kept, #number + 2))
+      local receipt = cmsgpack.unpack(packed)
       return { replay and replay(requests, receipt) or receipt, {} }
-    elseif tonumber(kept_number) > tonumber(number) then
+    elseif kept_number and tonumber(kept_number) > tonumber(number) then
       return redis.error_reply("ERR this call was overtaken by its sender's next one")
     end
   end
@@ -68,6 +84,29 @@ function script.each(handle)
     local replies = {}
     for i, request in ipairs(requests) do
       replies[i] = handle(request)
+    end
+    return replies
+  end)
+end
+
+local function size_of(reply)
+  local size = type(reply) == "string" and #reply or 0
+  for _, part in ipairs(type(reply) == "table" and reply or {}) do
+    size = size + size_of(part)
+  end
+  return size
+end
+
+-- As each(), for scripts whose replies may be large.
+function script.each_read(handle)
+  return script.run(function(requests)
+    local replies, bytes_left = {}, tonumber(ARGV[3]) or math.huge
+    for i, request in ipairs(requests) do
+      replies[i] = handle(request)
+      bytes_left = bytes_left - size_of(replies[i])
+      if bytes_left <= 0 then
+        break
+      end
     end
     return replies
   end)

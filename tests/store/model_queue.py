@@ -42,6 +42,7 @@ class ModelJob:
     handed_off: bool = False
     dequeued_at: int | None = None
     deadline: int | None = None
+    grace_until: int | None = None
     purge_at: int | None = None
     dead_reason: str | None = None
     checkpoint: str | None = None
@@ -77,6 +78,7 @@ class ModelQueue:
             elif status in holds and job.status not in holds and not self.holder(job.unique_key):
                 self.holders[job.unique_key] = job.id
         job.status, job.lease, job.deadline, job.unfenced, job.handed_off = status, None, None, False, False
+        job.grace_until = None
         if status is None:
             del self.jobs[job.id]
 
@@ -254,8 +256,9 @@ class ModelQueue:
     def _reclaim(self, job):
         if self._timeout_at(job) <= self.now:
             self._fail(job)
-        elif self.resumed_at + job.lease_period_ms > self.now:
+        elif self.resumed_at + job.lease_period_ms > self.now and job.grace_until != job.deadline:
             self._renew(job, self.resumed_at)
+            job.grace_until = job.deadline
         elif job.handed_off:
             self._move(job, "ready")
         else:

@@ -284,6 +284,7 @@ class Machine(RuleBasedStateMachine):
             for name in ("checkpoint", "result"):
                 assert (data[name].decode() if name in data else None) == getattr(job, name)
             assert keys.get("leases", {}).get(f"{job.id}:{job.lane}:{job.queue}") == job.deadline
+            assert record.get("grace_until") == job.grace_until
         holders = {name.rpartition(":")[2]: keys[name].decode() for name in keys if name.startswith("unique:")}
         assert holders == self.model.holders
 

@@ -86,7 +86,8 @@ def _check_fields(job_id, job):
     }
     for field, is_expected in belongs.items():
         assert (field in job) == is_expected, f"{job_id} is {status}, with {field} = {job.get(field)}"
-    assert status == "in_flight" or not {"unfenced", "handed_off"} & job.keys(), f"{job_id} keeps a delivery's marks"
+    marks = {"unfenced", "handed_off", "grace_until"}
+    assert status == "in_flight" or not marks & job.keys(), f"{job_id} keeps a delivery's marks"
 
 
 def _check_attachments(job_id, job, keys):

@@ -8,7 +8,7 @@ from headrace.model.errors import NotFound
 from headrace.model.limits import Limits
 from headrace.model.options import JobOptions, NewJob, encode_body, encode_options
 from headrace.model.reports import Completion, Failure
-from headrace.store.store import Claim
+from headrace.store.claims import Claim
 
 LEASE_MS = 10_000
 HOUR_MS = 3_600_000

@@ -1,5 +1,6 @@
 """Claims jobs, and waits for them without polling."""
 
+import asyncio
 import itertools
 from collections.abc import Iterable
 from typing import Self
@@ -10,7 +11,8 @@ from headrace.engine.wakeups import Wakeups
 from headrace.model.jobs import Delivery
 from headrace.model.options import Lane
 from headrace.store.calls import SLICE
-from headrace.store.store import Claim, Store
+from headrace.store.claims import Claim
+from headrace.store.store import Store
 
 RENEWED_LEASE_MS = 15_000
 """The default lease where Headrace does the renewing."""
@@ -40,11 +42,12 @@ class Claimer:
         self.expects_more = True
         self._store = store
         self.queues = sorted(set(terms.queues))
-        self._listening = wakeups.ready(terms.lane, frozenset(self.queues))
+        self._interests = wakeups.interests
+        self._listening = wakeups.interests.joined(terms.lane, frozenset(self.queues))
         self._numbers = itertools.count(1)
 
     def __enter__(self) -> Self:
-        self._bell = self._listening.__enter__()
+        self._interest = self._listening.__enter__()
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -53,7 +56,11 @@ class Claimer:
     async def wait(self) -> None:
         """Return when a claim may find something."""
         if not self.expects_more:
-            await self._bell.wait()
+            try:
+                await self._interest.bell.wait()
+            except asyncio.CancelledError:
+                self._interests.wake(self._interest.take_owed())
+                raise
             self.expects_more = True
 
     async def claim(self, limit: int) -> list[Delivery]:
@@ -68,10 +75,13 @@ class Claimer:
             default_lease_ms=terms.default_lease_ms,
             unfenced=terms.unfenced,
         )
+        owed = self._interest.take_owed()
         try:
             jobs, self.expects_more = await self._store.claim(claim)
         finally:
             # A queue announces only its first job, so whoever leaves some behind wakes the next consumer.
-            if self.expects_more:
-                self._bell.ring()
+            if self.expects_more and owed:
+                self._interests.pass_on(owed)
+            elif self.expects_more:
+                self._interest.bell.ring()
         return jobs

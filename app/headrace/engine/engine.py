@@ -12,6 +12,7 @@ import structlog
 from headrace.engine.alarm import Alarm
 from headrace.engine.presence import Presence
 from headrace.engine.renewal import Renewal
+from headrace.engine.transit import Transit
 from headrace.engine.upkeep import Upkeep
 from headrace.engine.wakeups import Wakeups
 from headrace.model.limits import Limits
@@ -32,6 +33,7 @@ class Engine:
     def __init__(self, location: Location, limits: Limits | None = None) -> None:
         self.store = Store(location, limits)
         self.renewal = Renewal()
+        self._transit = Transit(self.store.claims)
         self.presence = Presence()
         self._upkeep = Upkeep()
         self.wakeups = Wakeups(self.store, on_due=self._upkeep.alarm.set)
@@ -59,7 +61,7 @@ class Engine:
     async def _keep(self) -> None:
         store = Store(self.store.location, self.store.limits)
         async with anyio.create_task_group() as tasks:
-            for duty in (self.renewal.run, self._upkeep.run, self.presence.run):
+            for duty in (self.renewal.run, self._transit.run, self._upkeep.run, self.presence.run):
                 tasks.start_soon(_persist, duty, store)
             await self._stop.sleep(float("inf"))
             tasks.cancel_scope.cancel()

@@ -1,30 +1,105 @@
 """Runs jq filters in child processes: jq holds the GIL, cannot be interrupted, and can read its environment."""
 
-import asyncio
+import concurrent.futures
 import contextlib
 import importlib.util
 import json
+import os
 import signal
+import socket
+import subprocess
 import sys
-from asyncio.subprocess import DEVNULL, PIPE, Process
 from collections.abc import Sequence
 from pathlib import Path
 
-import anyio
-
 from headrace.model.errors import InvalidInput, Unavailable, quote
 from headrace.model.limits import Limits
+from headrace.store.driver import Driver
 
 _POOL_SIZE = 4
 # A child stops itself by the CPU time that it uses. This is for one that gets none.
 _PATIENCE = 10
+# What an interpreter may need in order to start. The child forgets them before it reads a filter.
+_NEEDED_TO_START = ("LD_", "DYLD_", "NIX_LD", "PYTHONHOME", "PYTHONPLATLIBDIR")
+
+
+class _Child:
+    """Its methods block. Only kill() may be called while another thread is using it."""
+
+    def __init__(self, limits: Limits) -> None:
+        library = importlib.util.find_spec("jq")
+        if library is None or library.origin is None:
+            raise ModuleNotFoundError("jq is not installed")
+        script = Path(__file__).with_name("jq_child.py")
+        arguments = (script, Path(library.origin).parent, limits.max_filter_ms / 1000, limits.max_filter_bytes)
+        self._limits = limits
+        self._is_ready = False
+        self._socket, theirs = socket.socketpair()
+        with theirs:
+            theirs.setblocking(True)
+            self._process = subprocess.Popen(  # noqa: S603
+                [sys.executable, "-P", "-S", *map(str, arguments)],
+                stdin=theirs.fileno(),
+                stdout=theirs.fileno(),
+                stderr=theirs.fileno(),
+                env={name: value for name, value in os.environ.items() if name.startswith(_NEEDED_TO_START)},
+                cwd="/",
+                start_new_session=True,
+            )
+        self._socket.settimeout(_PATIENCE + _PATIENCE * limits.max_filter_ms / 1000)
+        self._lines = self._socket.makefile("rb")
+
+    @property
+    def is_alive(self) -> bool:
+        return self._process.poll() is None
+
+    def ask(self, request: bytes) -> bytes:
+        try:
+            with contextlib.suppress(ConnectionError):
+                self._wait_until_ready()
+                self._socket.sendall(request)
+                if line := self._lines.readline():
+                    return line
+        except TimeoutError:
+            raise Unavailable("this server is too busy to run the filter; try again") from None
+        if self._process.wait() == -signal.SIGPROF:
+            raise InvalidInput(f"filter: ran past {self._limits.describe('max_filter_ms')} ms; simplify it")
+        raise InvalidInput(f"filter: needs more than {self._limits.describe('max_filter_bytes')} bytes; simplify it")
+
+    def _wait_until_ready(self) -> None:
+        last_words = b""
+        while not self._is_ready:
+            if not (line := self._lines.readline()):
+                cause = last_words.decode(errors="replace").strip() or f"exit status {self._process.wait()}"
+                raise Unavailable(
+                    f"cannot start a process for jq ({cause}); check that {sys.executable} runs by itself"
+                )
+            self._is_ready, last_words = line == b"ready\n", line
+
+    def kill(self) -> None:
+        self._process.kill()
+
+    def close(self) -> None:
+        self.kill()
+        self._lines.close()
+        self._socket.close()
+        self._process.wait()
+
+
+class _Question:
+    def __init__(self, request: bytes) -> None:
+        self.request = request
+        self.child: _Child | None = None
+        self.is_withdrawn = False
 
 
 class JqPool:
-    def __init__(self, limits: Limits) -> None:
+    def __init__(self, limits: Limits, driver: Driver) -> None:
         self._limits = limits
-        self._idle: list[Process] = []
-        self._turns = asyncio.Semaphore(_POOL_SIZE)
+        self._driver = driver
+        self._idle: list[_Child] = []
+        # Each waits on one child, which serves async and plain callers alike.
+        self._threads = concurrent.futures.ThreadPoolExecutor(_POOL_SIZE, thread_name_prefix="headrace-jq")
 
     async def check(self, text: str) -> None:
         if not text.strip() or "\0" in text:
@@ -34,15 +109,14 @@ class JqPool:
     async def select(self, text: str, payloads: Sequence[bytes]) -> list[int]:
         """The indexes of the payloads for which the filter gives an output other than false and null."""
         lines = [json.dumps([text, len(payloads)]).encode(), *(each.replace(b"\n", b" ") for each in payloads), b""]
-        async with self._turns:
-            child = await self._take()
-            try:
-                line = await self._ask(child, b"\n".join(lines))
-            except BaseException:
-                await _end(child)
-                raise
-            self._idle.append(child)
-        reply = json.loads(line)
+        question = _Question(b"\n".join(lines))
+        try:
+            reply = json.loads(await self._driver.result(self._threads.submit(self._ask, question)))
+        except BaseException:
+            question.is_withdrawn = True
+            if child := question.child:
+                child.kill()
+            raise
         if "error" in reply:
             raise InvalidInput(f"filter: {quote(text)} is not valid jq: {reply['error']}")
         passed: list[int] = reply["passed"]
@@ -50,46 +124,26 @@ class JqPool:
 
     async def close(self) -> None:
         while self._idle:
-            await _end(self._idle.pop())
+            self._idle.pop().close()
 
-    async def _take(self) -> Process:
-        while self._idle:
-            if (child := self._idle.pop()).returncode is None:
-                return child
-        library = importlib.util.find_spec("jq")
-        if library is None or library.origin is None:
-            raise ModuleNotFoundError("jq is not installed")
-        script, limits = Path(__file__).with_name("jq_child.py"), self._limits
-        arguments = (script, Path(library.origin).parent, limits.max_filter_ms / 1000, limits.max_filter_bytes)
-        return await asyncio.create_subprocess_exec(
-            *(sys.executable, "-I", "-S", *map(str, arguments)),
-            stdin=PIPE,
-            stdout=PIPE,
-            stderr=DEVNULL,
-            env={},
-            cwd="/",
-            start_new_session=True,
-        )
+    def _ask(self, question: _Question) -> bytes:
+        child = question.child = self._take()
+        line = b""
+        try:
+            if not question.is_withdrawn:
+                line = child.ask(question.request)
+            return line
+        finally:
+            question.child = None
+            if line and not question.is_withdrawn:
+                self._idle.append(child)
+            else:
+                child.close()
 
-    async def _ask(self, child: Process, request: bytes) -> bytes:
-        limits = self._limits
-        with anyio.move_on_after(_PATIENCE + _PATIENCE * limits.max_filter_ms / 1000):
-            if child.stdin and child.stdout:
-                # uvloop raises RuntimeError if the child has just died.
-                with contextlib.suppress(ConnectionError, RuntimeError):
-                    child.stdin.write(request)
-                    if line := await child.stdout.readline():
-                        return line
-            if await child.wait() == -signal.SIGPROF:
-                raise InvalidInput(f"filter: ran past {limits.describe('max_filter_ms')} ms; simplify it")
-            raise InvalidInput(f"filter: needs more than {limits.describe('max_filter_bytes')} bytes; simplify it")
-        raise Unavailable("this server is too busy to run the filter; try again")
-
-
-async def _end(child: Process) -> None:
-    with contextlib.suppress(ProcessLookupError):
-        child.kill()
-    if child.stdin:
-        child.stdin.close()
-    with anyio.CancelScope(shield=True):
-        await child.wait()
+    def _take(self) -> _Child:
+        # Another thread may take the last one first.
+        with contextlib.suppress(IndexError):
+            while not (child := self._idle.pop()).is_alive:
+                child.close()
+            return child
+        return _Child(self._limits)

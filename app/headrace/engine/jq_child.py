@@ -1,7 +1,8 @@
 """Runs jq filters for its parent. It is started as a script, and imports nothing of Headrace.
 
 In: a line of JSON, [filter, count], then `count` lines that are each a payload.
-Out: a line of JSON, {"passed": [indexes]} or {"error": why the filter does not compile}.
+Out: the line "ready", once; then for each request a line of JSON,
+     {"passed": [indexes]} or {"error": why the filter does not compile}.
 """
 
 import importlib
@@ -15,6 +16,10 @@ from typing import Any
 
 def confine(memory_bytes: int) -> None:
     os.environ.clear()
+    # Until here its errors went to the parent, to explain a failed start. A filter's `debug` must not.
+    nowhere = os.open(os.devnull, os.O_WRONLY)
+    os.dup2(nowhere, 2)
+    os.close(nowhere)
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     # With no descriptor to spare, jq can load no module and read no file.
     resource.setrlimit(resource.RLIMIT_NOFILE, (3, 3))
@@ -33,6 +38,8 @@ def main(library_dir: str, seconds: float, memory_bytes: int) -> None:
     sys.path.append(library_dir)
     jq = importlib.import_module("jq")
     confine(memory_bytes)
+    sys.stdout.write("ready\n")
+    sys.stdout.flush()
     compiled: dict[str, Any] = {}
     while header := sys.stdin.buffer.readline():
         text, count = json.loads(header)

@@ -1,17 +1,20 @@
 """Reports a worker's outcomes in batches, and keeps them for as long as Redis is away."""
 
 import asyncio
+import contextlib
 from collections.abc import Callable
 
 import structlog
 
-from headrace.model.errors import HeadraceError, Unavailable
+from headrace.model.errors import HeadraceError, Rejected, Unavailable
 from headrace.model.reports import Completion, Failure, Outcome, Release
+from headrace.store.connection import CALL_BYTES
 from headrace.store.store import Store
 
 log = structlog.get_logger("headrace")
 
 _RETRY_SECONDS = 0.1
+_PING_SECONDS = 1.0
 
 
 class Outbox:
@@ -20,6 +23,7 @@ class Outbox:
         self._on_sent = on_sent
         self._waiting: list[Outcome] = []
         self._task: asyncio.Task[None] | None = None
+        self._is_failing = False
 
     def put(self, outcome: Outcome) -> None:
         self._waiting.append(outcome)
@@ -27,19 +31,54 @@ class Outbox:
             self._task = asyncio.create_task(self._drain())
 
     async def close(self, seconds: float) -> None:
-        """Wait this long for the last outcomes to be sent."""
-        if (task := self._task) and (await asyncio.wait([task], timeout=seconds))[1]:
-            task.cancel()
-            log.error("could not report some outcomes; their jobs will run again once their leases expire")
+        """Wait this long for the last outcomes to be sent, and longer if it is only the link that is slow."""
+        while (task := self._task) and (await asyncio.wait([task], timeout=seconds))[1]:
+            if not await self._is_only_slow():
+                task.cancel()
+                log.error("could not report some outcomes; their jobs will run again once their leases expire")
+                return
+
+    async def _is_only_slow(self) -> bool:
+        if not self._is_failing:
+            with contextlib.suppress(Unavailable, TimeoutError):
+                await asyncio.wait_for(self._store.ping(), _PING_SECONDS)
+                return True
+        return False
 
     async def _drain(self) -> None:
         try:
-            while batch := self._waiting:
-                self._waiting = []
-                await self._send_surely(batch)
+            while batch := self._next_batch():
+                try:
+                    await self._settle(batch)
+                except Exception:
+                    log.exception("could not report some outcomes; their jobs will run again once their leases expire")
                 self._on_sent(batch)
         finally:
             self._task = None
+
+    def _next_batch(self) -> list[Outcome]:
+        """About one call's worth, so that a broken connection sets little back."""
+        waiting, room = self._waiting, CALL_BYTES
+        for count, outcome in enumerate(waiting, 1):
+            if type(outcome) is Completion and outcome.result and (room := room - len(outcome.result)) < 0:
+                self._waiting = waiting[count:]
+                return waiting[:count]
+        self._waiting = []
+        return waiting
+
+    async def _settle(self, batch: list[Outcome]) -> None:
+        """An outcome that Redis will never take must not hold up the others."""
+        try:
+            await self._send_surely(batch)
+        except Rejected as error:
+            first = batch[0]
+            if len(batch) > 1:
+                await self._settle(batch[: len(batch) // 2])
+                await self._settle(batch[len(batch) // 2 :])
+            elif isinstance(first, Completion) and first.result:
+                await self._settle([Failure(first.id, first.lease, message=f"result: {error}", error_type="Rejected")])
+            else:
+                log.error("could not report an outcome; its job will stall", job_id=first.id, reason=str(error))
 
     async def _send_surely(self, batch: list[Outcome]) -> None:
         is_repeat = False
@@ -47,12 +86,17 @@ class Outbox:
             try:
                 refused = await self._send(batch)
                 break
-            except Unavailable:
-                is_repeat = True
+            except Rejected:
+                raise
+            except Unavailable as error:
+                if not self._is_failing:
+                    log.warning("cannot report outcomes; keeping them until Redis takes them", reason=str(error))
+                is_repeat = self._is_failing = True
                 await asyncio.sleep(_RETRY_SECONDS)
+        self._is_failing = False
         # The lease makes a repeat harmless. It is refused if the first try did arrive.
-        for job_id, error in () if is_repeat else refused.items():
-            log.warning("an outcome was refused", job_id=job_id, reason=str(error))
+        for job_id, reason in () if is_repeat else refused.items():
+            log.warning("an outcome was refused", job_id=job_id, reason=str(reason))
 
     async def _send(self, batch: list[Outcome]) -> dict[str, HeadraceError]:
         store = self._store

@@ -1,18 +1,21 @@
 """Waits for a job to finish."""
 
-import anyio
+import math
+import time
 
+from headrace.engine.blocking_wakeups import BlockingWakeups
 from headrace.engine.wakeups import Wakeups
 from headrace.model.jobs import Job
 from headrace.store.store import Store
 
 
-async def wait_for_outcome(store: Store, wakeups: Wakeups, job_id: str, seconds: float = float("inf")) -> Job | None:
+async def wait_for_outcome(
+    store: Store, wakeups: Wakeups | BlockingWakeups, job_id: str, seconds: float = math.inf
+) -> Job | None:
     """The job once it is completed or dead, even if it is not retained. None if the time runs out first."""
-    give_up_at = anyio.current_time() + seconds
+    give_up_at = time.monotonic() + seconds
     with wakeups.finished(job_id) as bell:
-        while (job := await store.watch(job_id)) is None and anyio.current_time() < give_up_at:
+        while (job := await store.watch(job_id)) is None and (left := give_up_at - time.monotonic()) > 0:
             wakeups.start()
-            with anyio.CancelScope(deadline=give_up_at):
-                await bell.wait()
+            await bell.wait_at_most(left)
         return job

@@ -26,7 +26,7 @@ class Search:
         """With `dry_run`, a change only counts the jobs that it would reach."""
         self._store = store
         self._dry_run = dry_run
-        self._jq = JqPool(store.limits)
+        self._jq = JqPool(store.limits, store.driver)
 
     async def close(self) -> None:
         await self._jq.close()

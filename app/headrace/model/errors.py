@@ -81,6 +81,10 @@ class Unavailable(HeadraceError):
     """Redis is unreachable or full. A change that was under way may or may not have been made."""
 
 
+class Rejected(Unavailable):
+    """Redis is there, but will not take this call however often it is sent."""
+
+
 class StartupError(HeadraceError):
     """A process cannot start as it was configured."""
 

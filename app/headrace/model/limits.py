@@ -29,6 +29,7 @@ class Limits(Struct, frozen=True, kw_only=True):
     max_name_length: Annotated[int, Meta(description="Longest queue, type or unique key, in characters.")] = KIB
     max_error_records: Annotated[int, Meta(description="Error records kept per job; older ones go.")] = 100
     max_error_bytes: Annotated[int, Meta(description="Where an error's message and backtrace are cut.")] = 16 * KIB
+    max_tallied_queues: Annotated[int, Meta(description="Queues whose throughput is counted in one minute.")] = 1000
     max_filter_ms: Annotated[int, Meta(description="CPU time that a jq filter gets for a slice of jobs.")] = 2000
     max_filter_bytes: Annotated[int, Meta(description="Memory of a process that runs jq filters.")] = 256 * MIB
 

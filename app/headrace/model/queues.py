@@ -1,6 +1,6 @@
 """Queues: their settings, and what they hold."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from msgspec import UNSET, Meta, Struct, UnsetType
 
@@ -56,6 +56,9 @@ class Tally(Struct):
 
     completed: int = 0
     failed: int = 0
+    partial: Annotated[
+        Literal[True] | UnsetType, Meta(description="Some of this queue's may be missing: too many queues were busy.")
+    ] = UNSET
 
 
 class Minute(Tally, kw_only=True):

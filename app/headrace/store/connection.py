@@ -1,6 +1,8 @@
 """Runs scripts on the server that holds the namespace, and repeats them through passing faults."""
 
 import asyncio
+import contextlib
+import functools
 import itertools
 import random
 import time
@@ -11,12 +13,13 @@ import structlog
 from redis import exceptions
 from redis._parsers.helpers import parse_info
 
-from headrace.store.faults import Unreplicated, explain, is_transient, may_be_elsewhere
+from headrace.store.driver import ON_LOOP, Background, Driver
+from headrace.store.faults import Oversized, Silent, Unreplicated, explain, is_transient, may_be_elsewhere
 from headrace.store.finder import Finder
 from headrace.store.location import Location
 from headrace.store.scripts import Script, load_script
 from headrace.store.url import Node
-from headrace.store.wire import Wire
+from headrace.store.wire import CHUNK_BYTES, Wire
 
 log = structlog.get_logger("headrace")
 
@@ -25,8 +28,18 @@ RETRY_WINDOW = 2.0
 
 REPLICA_TIMEOUT_MS = 1000
 
+CALL_BYTES = 1_000_000
+"""Requests share a call up to this size, which is under the lowest limit that Redis can be given."""
+
+# A call that took this long is not repeated: its receipt could be gone before it has crossed the link again.
+_LONGEST_REPEATED_SECONDS = 30
+# A proxy or a tunnel takes bytes at once and passes them on unseen. This is how slowly it may, and for how long.
+_UNSEEN_BYTES_PER_SECOND = 16 * 1024
+_LONGEST_UNSEEN_SECONDS = 60
+
 _FIRST_PAUSE = 0.01
 _LONGEST_PAUSE = 0.25
+_NO_ANSWER = (exceptions.ConnectionError, exceptions.TimeoutError)
 
 
 def backoff(failures: int, longest: float) -> float:
@@ -36,23 +49,27 @@ def backoff(failures: int, longest: float) -> float:
 
 
 class Connection:
-    def __init__(self, location: Location) -> None:
+    def __init__(self, location: Location, driver: Driver = ON_LOOP) -> None:
         self.location = location
-        self._finder = Finder(location)
+        self._driver = driver
+        self._finder = Finder(location, driver)
         self._keys = (b"2", f"{location.prefix}meta".encode(), f"{location.prefix}fence".encode())
         self._replicas = location.url.wait_replicas
         # Each script has one call under way at most, which bounds their number.
         self._wires: set[Wire] = set()
         self._idle: list[Wire] = []
-        self._watching: asyncio.Task[None] | None = None
+        self._sent_whole: set[str] = set()
+        self._watching: Background | None = None
         self._info: asyncio.Task[bytes] | None = None
 
     async def run(self, script: Script, receipt: bytes, args: Sequence[bytes]) -> list[Any]:
         """Run a script and return its replies. See lua/lib/script.lua for the frame."""
+        size = sum(map(len, args))
+        call = (script, receipt, args, size)
         if self._replicas:
-            replies, damaged = await self._persist(self._evaluate_and_wait, script, receipt, args, itertools.count())
+            replies, damaged = await self._persist(self._evaluate_and_wait, *call, itertools.count(), size=size)
         else:
-            replies, damaged = await self._persist(self._evaluate, script, receipt, args)
+            replies, damaged = await self._persist(self._evaluate, *call, size=size)
         for job_id in damaged:
             log.error(
                 "set aside a job whose record is missing or damaged",
@@ -69,18 +86,18 @@ class Connection:
         return dict(parse_info(await asyncio.shield(self._info)))  # type: ignore[no-untyped-call]
 
     async def close(self) -> None:
-        for task in filter(None, (self._info, self._watching)):
-            task.cancel()
-            await asyncio.wait([task])
+        for work in filter(None, (self._info, self._watching)):
+            await self._driver.stop(work)
         self._watching = None
-        for wire in self._wires:
+        for wire in self._wires.copy():
             wire.close()
-        # A transport lets go of its socket in the loop's next turn.
-        await asyncio.sleep(0)
+        if not self._driver.is_blocking:
+            # A transport lets go of its socket in the loop's next turn.
+            await asyncio.sleep(0)
 
-    async def _persist(self, exchange: Callable[..., Awaitable[Any]], *args: object) -> Any:
-        give_up_at = time.monotonic() + RETRY_WINDOW
-        failures = 0
+    async def _persist(self, exchange: Callable[..., Awaitable[Any]], *args: object, size: int = 0) -> Any:
+        started_at = time.monotonic()
+        failures = hang_ups = 0
         while True:
             wire = None
             try:
@@ -90,51 +107,71 @@ class Connection:
                 if wire and may_be_elsewhere(error):
                     for suspect in (wire, *self._idle):
                         suspect.close()
-                if not is_transient(error) or (failures and time.monotonic() > give_up_at):
+                is_late = time.monotonic() - started_at > (RETRY_WINDOW if failures else _LONGEST_REPEATED_SECONDS)
+                # If Redis greets each new connection and then hangs up, it is this call that it will not have.
+                hang_ups = hang_ups + 1 if wire and type(error) is exceptions.ConnectionError else 0
+                if size > CALL_BYTES and hang_ups >= (2 if is_late else 3):
+                    raise explain(Oversized(f"it keeps hanging up on {size:,} bytes"), self.location) from None
+                if is_late or not is_transient(error):
                     # Not chained, as Redis's own words may repeat a password.
                     raise explain(error, self.location) from None
             finally:
                 if wire:
                     self._idle.append(wire)
-            await asyncio.sleep(backoff(failures, _LONGEST_PAUSE))
+            await self._driver.sleep(backoff(failures, _LONGEST_PAUSE))
             failures += 1
 
     def _take_idle(self) -> Wire | None:
-        while self._idle:
-            wire = self._idle.pop()
-            if wire.is_open:
-                return wire
-            self._wires.remove(wire)
+        # Another thread may take the last one first.
+        with contextlib.suppress(IndexError):
+            while not (wire := self._idle.pop()).is_open:
+                self._wires.remove(wire)
+            return wire
         return None
 
     async def _open(self) -> Wire:
-        wire = Wire(*await self._finder.connect())
+        wire = await self._finder.connect()
         self._wires.add(wire)
         if self._watching is None:
-            self._watching = asyncio.create_task(self._finder.watch(self._leave_all_but))
+            self._watching = self._finder.watch(self._leave_all_but)
         return wire
 
     def _leave_all_but(self, primary: Node) -> None:
-        for wire in self._wires:
+        for wire in self._wires.copy():
             if wire.node != primary:
                 wire.close("the Sentinels have chosen another primary")
 
-    async def _evaluate(self, wire: Wire, script: Script, receipt: bytes, args: Sequence[bytes]) -> Any:
+    async def _evaluate(self, wire: Wire, script: Script, receipt: bytes, args: Sequence[bytes], size: int) -> Any:
+        waits_on = functools.partial(self._may_be_moving, wire, size) if size > CHUNK_BYTES else None
+        # After NOSCRIPT a large call would have to cross again, so the first of them brings its script.
+        if size <= CHUNK_BYTES or script.name in self._sent_whole:
+            try:
+                return await wire.call((b"EVALSHA", script.sha, *self._keys, receipt, *args), None, waits_on)
+            except exceptions.NoScriptError:
+                pass
+        self._sent_whole.add(script.name)
+        return await wire.call((b"EVAL", script.source, *self._keys, receipt, *args), None, waits_on)
+
+    async def _may_be_moving(self, wire: Wire, size: int, still_seconds: float) -> bool:
+        """Whether a large call that seems to stand still may yet be on its way. Not if Redis itself is silent."""
+        if still_seconds > min(size / _UNSEEN_BYTES_PER_SECOND, _LONGEST_UNSEEN_SECONDS):
+            return False
         try:
-            return await wire.call((b"EVALSHA", script.sha, *self._keys, receipt, *args))
-        except exceptions.NoScriptError:
-            return await wire.call((b"EVAL", script.source, *self._keys, receipt, *args))
+            with contextlib.closing(await self._finder.connect()) as other:
+                return other.node == wire.node
+        except exceptions.RedisError as error:
+            raise Silent(str(error)) if type(error) in _NO_ANSWER else error from None
 
     async def _evaluate_and_wait(
-        self, wire: Wire, script: Script, receipt: bytes, args: Sequence[bytes], tries: Iterator[int]
+        self, wire: Wire, script: Script, receipt: bytes, args: Sequence[bytes], size: int, tries: Iterator[int]
     ) -> Any:
         is_sure_to_write = not next(tries) and receipt
-        reply = await self._evaluate(wire, script, receipt, args)
+        reply = await self._evaluate(wire, script, receipt, args, size)
         if not _needs_replicas(script, reply[0]):
             return reply
         # WAIT covers only this connection's writes, and a call that is answered from its receipt makes none.
         if not is_sure_to_write:
-            await self._evaluate(wire, load_script("barrier"), b"", [b"[]"])
+            await self._evaluate(wire, load_script("barrier"), b"", [b"[]"], 0)
         confirmed = await wire.call((b"WAIT", self._replicas, REPLICA_TIMEOUT_MS))
         if confirmed < self._replicas:
             raise Unreplicated(f"only {confirmed} of {self._replicas} replicas confirmed it")

@@ -89,13 +89,24 @@ class Crons:
         raise _not_found(group, name)
 
     async def replace(
-        self, group: str, entries: Sequence[NewEntry], *, timezone: str | None = None, paused: bool | None = None
+        self,
+        group: str,
+        entries: Sequence[NewEntry],
+        *,
+        timezone: str | None = None,
+        paused: bool | None = None,
+        registered_at: int | None = None,
     ) -> None:
         """Make these the group's only entries, in one step."""
         now, _ = await self._read(group, [])
         encoded = [_encode_entry(entry, timezone, now) for entry in entries]
         request = {"group": group, "mode": "replace", "timezone": timezone, "paused": paused, "entries": encoded}
-        await self._calls.one("cron_put", _without_none(request))
+        await self._calls.one("cron_put", _without_none({**request, "registered_at": registered_at}))
+
+    async def registered_at(self, group: str) -> tuple[int, int]:
+        """The time, and what replace() was last given, or 0. That outlasts the group, but not the namespace's data."""
+        now, registered_at = await self._calls.one("cron_registered", {"group": group})
+        return now, registered_at
 
     async def put(self, group: str, entry: NewEntry, mode: Literal["put", "add", "update"] = "put") -> None:
         """An entry to "add" must be new, and one to "update" must not be."""
@@ -135,7 +146,13 @@ class Crons:
 
     async def _read(self, group: str, names: list[str] | None) -> tuple[int, CronGroup | None]:
         """Also gives the time by Redis's clock."""
-        now, record, entries = await self._calls.one("cron_get", _without_none({"group": group, "names": names}))
+        request = {"group": group, "after": ""} if names is None else {"group": group, "names": names}
+        now, record, entries, *stopped_at = await self._calls.one("cron_get", request)
+        while stopped_at:
+            now, record, page, *stopped_at = await self._calls.one(
+                "cron_get", {**request, "after": stopped_at[0].decode()}
+            )
+            entries += page
         if record is None:
             return now, None
         fields = {**msgspec.json.decode(record), "name": group, "entries": [_decode_entry(*parts) for parts in entries]}

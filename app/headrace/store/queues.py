@@ -1,10 +1,10 @@
 """Queues' names, settings and tallies."""
 
-import asyncio
 from collections.abc import Sequence
-from typing import get_args
+from typing import Literal, get_args
 
 import msgspec
+from msgspec import UNSET, UnsetType
 
 from headrace.model.options import Lane
 from headrace.model.queues import NO_SETTINGS, Minute, Queue, SettingsPatch, Tally
@@ -22,14 +22,18 @@ _queues = msgspec.json.Decoder(Queue)
 _described = msgspec.json.Decoder(_Described)
 
 
+def _partial(minutes: list[tuple[int, int, int]]) -> Literal[True] | UnsetType:
+    """A minute that has counts for a queue has all of them. One that has none may have had no room for it."""
+    return any(left_out and not (completed or failed) for left_out, completed, failed in minutes) or UNSET
+
+
 class Queues:
     def __init__(self, calls: Calls) -> None:
         self._calls = calls
 
     async def names(self) -> list[str]:
         """Every queue that holds a job or has settings, in byte order."""
-        lists = await asyncio.gather(*map(self._calls.names, (*get_args(Lane), "configured")))
-        return sorted({name for names in lists for name in names}, key=str.encode)
+        return sorted(set(await self._calls.names(*get_args(Lane), "configured")), key=str.encode)
 
     async def configured(self) -> list[str]:
         return await self._calls.names("configured")
@@ -60,18 +64,24 @@ class Queues:
     async def last_day(self, name: str | None = None) -> list[Minute]:
         """One queue's minutes, or those of all together. Minutes in which nothing happened are left out."""
         suffix = "" if name is None else f":{name}"
-        fields = [f"completed{suffix}", f"failed{suffix}"]
+        fields = ["partial", f"completed{suffix}", f"failed{suffix}"]
         rows = await self._calls.one("throughput", {"minutes": _DAY_MINUTES, "fields": fields})
-        return [Minute(completed, failed, at=at) for at, completed, failed in rows]
+        return [
+            Minute(completed, failed, _partial([(partial, completed, failed)]), at=at)
+            for at, partial, completed, failed in rows
+        ]
 
     async def last_hour(self, names: Sequence[str]) -> list[Tally]:
         tallies: list[Tally] = []
         for start in range(0, len(names), _QUEUES_PER_CALL):
             part = names[start : start + _QUEUES_PER_CALL]
             fields = [f"{kind}:{name}" for name in part for kind in ("completed", "failed")]
-            rows = await self._calls.one("throughput", {"minutes": 60, "fields": fields})
-            sums = [sum(row[column] for row in rows) for column in range(1, len(fields) + 1)]
-            tallies += map(Tally, sums[::2], sums[1::2])
+            rows = await self._calls.one("throughput", {"minutes": 60, "fields": ["partial", *fields]})
+            for column in range(2, len(fields) + 2, 2):
+                minutes = [(row[1], row[column], row[column + 1]) for row in rows]
+                tallies.append(
+                    Tally(sum(each[1] for each in minutes), sum(each[2] for each in minutes), _partial(minutes))
+                )
         return tallies
 
     async def totals(self) -> tuple[list[int], dict[str, dict[str, int]]]:

@@ -12,15 +12,18 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from headrace.model.errors import Duplicate, HeadraceError, QueueFull, Unavailable, quote
-from headrace.model.jobs import Delivery, Enqueued, ErrorRecord, Holder, Job, WebhookDelivery
+from headrace.model.jobs import Delivery, Enqueued, ErrorRecord, Holder, Job
 from headrace.model.limits import Limits
-from headrace.model.options import Lane, NewJob, OnDuplicate
+from headrace.model.options import NewJob, OnDuplicate
 from headrace.model.patches import Patch
 from headrace.model.queues import Rate
 from headrace.model.reports import Completion, Failure, Heartbeat, Release, Report, refusal
-from headrace.model.values import ABSENT, cut
+from headrace.model.values import cut
 from headrace.store.calls import UNREADABLE, Calls, encode
+from headrace.store.claims import Claim, Claims
+from headrace.store.connection import CALL_BYTES
 from headrace.store.crons import Crons
+from headrace.store.driver import ON_LOOP, Driver
 from headrace.store.health import Health
 from headrace.store.location import Location
 from headrace.store.queues import Queues
@@ -31,20 +34,6 @@ Sweep = Literal["promote", "reclaim", "expire", "unblock", "cron"]
 
 _jobs = msgspec.json.Decoder(Job)
 _holders = msgspec.json.Decoder(Holder)
-_deliveries = msgspec.json.Decoder(Delivery)
-_webhook_deliveries = msgspec.json.Decoder(WebhookDelivery)
-
-
-class Claim(Struct, kw_only=True, omit_defaults=True):
-    """Which jobs a consumer wants, and on what terms. See lua/claim.lua."""
-
-    lane: Lane
-    queues: Sequence[str] = ()
-    limit: int
-    lease: str
-    lease_ms: int | None = None
-    default_lease_ms: int
-    unfenced: bool = False
 
 
 class _Refusal(Struct):
@@ -79,14 +68,17 @@ def _unpack_enqueued(replies: list[bytes]) -> list[list[Enqueued] | _Refusal]:
 
 
 class Store:
-    """A namespace's jobs. It belongs to the event loop that first uses it, and connects then."""
+    """A namespace's jobs. It connects on first use, and with the default driver belongs to that event loop."""
 
-    def __init__(self, location: Location, limits: Limits | None = None) -> None:
+    def __init__(self, location: Location, limits: Limits | None = None, driver: Driver = ON_LOOP) -> None:
         self.location = location
         self.limits = limits or Limits()
+        self.driver = driver
         self.name = secrets.token_hex(6)
-        self._calls = calls = Calls(location)
+        self._calls = calls = Calls(location, driver)
         calls["enqueue"].unpack = _unpack_enqueued
+        calls.settings |= dict.fromkeys(["complete", "fail", "reclaim"], self.limits.max_tallied_queues)
+        self.claims = Claims(calls, self.run_errand)
         self.slices = Slices(calls)
         self.queues = Queues(calls)
         self.crons = Crons(calls)
@@ -147,7 +139,7 @@ class Store:
         for job in jobs:
             args += (job.options, job.body)
         request = encode({"count": len(jobs), "on_duplicate": on_duplicate} if on_duplicate else len(jobs))
-        call = self._calls["enqueue"].submit(request, jobs=len(jobs), size=sum(map(len, args)), args=args)
+        call = self._calls["enqueue"].submit(request, jobs=len(jobs), args=args)
         enqueued: list[Enqueued] | _Refusal = (await call)[0]
         if isinstance(enqueued, _Refusal):
             raise enqueued.error()
@@ -159,31 +151,7 @@ class Store:
 
     async def claim(self, claim: Claim) -> tuple[list[Delivery], bool]:
         """Take up to a SLICE of ready jobs. Also says whether another claim may find more at once."""
-
-        def hand_back(replies: list[Any]) -> None:
-            self.run_errand(self.release([Release(job_id.decode(), claim.lease) for job_id in replies[0][1]]))
-
-        weight = claim.limit + len(claim.queues) // 4
-        call = self._calls["claim"].submit(encode(claim), jobs=weight, on_abandoned=hand_back)
-        try:
-            [(views, ids, stopped_short)] = await call
-        except asyncio.CancelledError:
-            # The reply may have come in the same turn.
-            if not call.cancelled() and not call.exception():
-                hand_back(call.result())
-            raise
-        decode = (_webhook_deliveries if claim.lane == "webhook" else _deliveries).decode
-        deliveries = []
-        for view, job_id in zip(views, ids, strict=True):
-            try:
-                delivery = decode(view)
-            except UNREADABLE:
-                delivery = None
-            if delivery is None or delivery.payload is ABSENT:
-                self.run_errand(self._calls.one("set_aside", Report(job_id.decode())))
-            else:
-                deliveries.append(delivery)
-        return deliveries, bool(stopped_short) or len(ids) == claim.limit
+        return await self.claims.take(claim)
 
     async def complete(self, completions: Sequence[Completion]) -> dict[str, HeadraceError]:
         return await self._report("complete", completions)
@@ -237,11 +205,19 @@ class Store:
     async def errors(
         self, job_id: str, *, limit: int, after: int | None = None, descending: bool = False
     ) -> list[ErrorRecord]:
-        request = {"id": job_id, "limit": limit, "descending": descending}
-        reply = await self._calls.one("errors", request if after is None else {**request, "after": after})
-        if isinstance(reply, bytes):
-            raise refusal(job_id, reply)
-        return [msgspec.json.decode(record, type=ErrorRecord) for record in reply]
+        # A record is three texts, each of which may be as long as the limit.
+        per_call = max(CALL_BYTES // (3 * self.limits.max_error_bytes), 1)
+        records: list[ErrorRecord] = []
+        while True:
+            wanted = min(limit - len(records), per_call)
+            request = {"id": job_id, "limit": wanted, "descending": descending}
+            reply = await self._calls.one("errors", request if after is None else {**request, "after": after})
+            if isinstance(reply, bytes):
+                raise refusal(job_id, reply)
+            records += (msgspec.json.decode(record, type=ErrorRecord) for record in reply)
+            if len(reply) < wanted or len(records) == limit:
+                return records
+            after = records[-1].attempt
 
     async def upkeep(self, *, interrupted: bool = False) -> dict[Sweep, int]:
         """Milliseconds until each sweep has work. A sweep with nothing ahead is left out."""

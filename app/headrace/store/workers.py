@@ -21,8 +21,9 @@ class Workers:
         """Oldest first."""
         found, cursor = {}, b""
         while cursor != b"0":
-            cursor, page = await self._calls.one("workers", {"cursor": cursor.decode() or "0"})
-            for text, started_at, seen_at in page:
+            cursor, ids = await self._calls.one("workers", {"cursor": cursor.decode() or "0", "ids_only": True})
+            page = await self._calls.many("workers", [{"id": each.decode()} for each in ids])
+            for text, started_at, seen_at in filter(None, page):
                 info = msgspec.json.decode(text, type=WorkerInfo)
                 found[info.id] = replace(info, started_at=int(started_at), seen_at=int(seen_at))
         return sorted(found.values(), key=lambda info: (info.started_at, info.id))

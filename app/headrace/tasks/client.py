@@ -1,21 +1,59 @@
-"""An app's connections. Each event loop gets its own, on first use, and they close with it."""
+"""An app's connections, opened on first use: a set for each event loop, and one for each process's plain calls."""
 
 import asyncio
 import contextlib
 import os
+import socket
+import weakref
 from collections.abc import AsyncGenerator, Iterator
 from pathlib import Path
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
+from headrace.engine.blocking_wakeups import BlockingWakeups
 from headrace.engine.search import Search
 from headrace.engine.wakeups import Wakeups
 from headrace.model.limits import Limits, read_limits
+from headrace.store.blocking import run_sync, sync_depth
+from headrace.store.blocking.driver import BLOCKING
 from headrace.store.embedded import default_data_dir, embedded_location
 from headrace.store.location import DEFAULT_NAMESPACE, Location, check_namespace, check_redis_url
 from headrace.store.store import Store
 
 
+async def _close_each(*parts: Wakeups | BlockingWakeups | Search | Store) -> None:
+    for part in parts:
+        await part.close()
+
+
+def _close_if_own(pid: int, *parts: BlockingWakeups | Search | Store) -> None:
+    if os.getpid() == pid:
+        run_sync(_close_each(*parts))
+
+
+class _Caller(NamedTuple):
+    """Plain calls share a link if they agree in all of these."""
+
+    pid: int
+    """A server that forks in C runs none of Python's hooks."""
+    sockets: type
+    """Once gevent has replaced sockets and locks, those made earlier would block every greenlet."""
+    depth: int
+    """A signal handler's call must not wait for the one that it has interrupted."""
+
+
+class BlockingLink:
+    """Closes when it is collected, or at exit."""
+
+    def __init__(self, location: Location, limits: Limits) -> None:
+        self.store = Store(location, limits, BLOCKING)
+        self.wakeups = BlockingWakeups(self.store)
+        self.search = Search(self.store)
+        weakref.finalize(self, _close_if_own, os.getpid(), self.wakeups, self.search, self.store)
+
+
 class Link:
+    """Closes with its event loop."""
+
     def __init__(self, location: Location, limits: Limits) -> None:
         self.store = Store(location, limits)
         self.wakeups = Wakeups(self.store)
@@ -29,9 +67,7 @@ class Link:
         try:
             yield
         finally:
-            await self.wakeups.close()
-            await self.search.close()
-            await self.store.close()
+            await _close_each(self.wakeups, self.search, self.store)
 
     async def close(self) -> None:
         await self._life.aclose()
@@ -46,6 +82,7 @@ class Client:
         self._location: Location | None = None
         self._limits: Limits | None = None
         self._links: dict[tuple[asyncio.AbstractEventLoop, Location | None], Link] = {}
+        self._blocking_links: dict[tuple[_Caller, Location | None], BlockingLink] = {}
 
     @classmethod
     @contextlib.contextmanager
@@ -74,6 +111,7 @@ class Client:
     def configure(self, location: Location, limits: Limits) -> None:
         self._location, self._limits = location, limits
         self._links.clear()
+        self._blocking_links.clear()
 
     @property
     def location(self) -> Location:
@@ -87,7 +125,21 @@ class Client:
             self._limits = read_limits(os.environ)
         return self._limits
 
-    def link(self) -> Link:
+    def link(self) -> Link | BlockingLink:
+        return self._blocking_link(depth) if (depth := sync_depth.get()) else self._loop_link()
+
+    def _blocking_link(self, depth: int) -> BlockingLink:
+        caller, redirection = key = _Caller(os.getpid(), socket.socket, depth), self._redirection
+        link = self._blocking_links.get(key)
+        if link is None:
+            # A parent process's links stay, since their descriptors may by now be somebody else's.
+            for other in self._blocking_links.copy():
+                if other[0] == caller and other[1] not in (None, redirection):
+                    self._blocking_links.pop(other, None)
+            link = self._blocking_links.setdefault(key, BlockingLink(self.location, self.limits))
+        return link
+
+    def _loop_link(self) -> Link:
         key = asyncio.get_running_loop(), self._redirection
         link = self._links.get(key)
         if link is None:

@@ -1,13 +1,12 @@
 """A job as its own task sees it."""
 
-import asyncio
 import contextlib
 from collections.abc import Awaitable, Callable
 from contextvars import ContextVar
 from functools import cached_property
 from typing import Any
 
-from headrace.model.errors import InvalidInput, LeaseLost, Unavailable, quote
+from headrace.model.errors import InvalidInput, LeaseLost, Rejected, Unavailable, quote
 from headrace.model.jobs import Delivery, Progress
 from headrace.model.reports import Heartbeat
 from headrace.model.values import check_value, cut
@@ -67,10 +66,13 @@ class RunningJob:
         """Store where a later attempt should resume. Waits while Redis is away."""
         text = check_value("checkpoint", values.encode("checkpoint", checkpoint), self._client.limits)
         while True:
-            with contextlib.suppress(Unavailable):
+            try:
                 await self._send(Heartbeat(self.id, self._delivery.lease, checkpoint=text.decode()))
                 break
-            await asyncio.sleep(_RETRY_SECONDS)
+            except Rejected:
+                raise
+            except Unavailable:
+                await self._client.link().store.driver.sleep(_RETRY_SECONDS)
         self.checkpoint = values.decoder(Any).decode(text)
 
     def save_progress_sync(self, percent: float | None = None, message: str | None = None) -> None:

@@ -1,14 +1,15 @@
 """An app's schedules, which its workers register as a cron group."""
 
+import asyncio
 import contextlib
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import structlog
 
 from headrace.model.crons import NewEntry, check_entry_count
-from headrace.model.errors import InvalidInput, NotFound
+from headrace.model.errors import InvalidInput, NotFound, Unavailable
 from headrace.store.store import Store
 from headrace.tasks.options import TaskOptions
 from headrace.tasks.task import Task
@@ -16,6 +17,8 @@ from headrace.tasks.task import Task
 log = structlog.get_logger("headrace")
 
 DEFAULT_NAME = "default"
+
+_CHECK_SECONDS = 2.0
 
 
 @dataclass(frozen=True)
@@ -34,13 +37,61 @@ class Schedule:
 
 @contextlib.asynccontextmanager
 async def registered(store: Store, group: str, schedules: dict[str, Schedule]) -> AsyncIterator[None]:
-    await register(store, group, schedules)
-    yield
+    """Register the schedules as soon as Redis takes them, and again if it ever loses them."""
+    # So that a bad schedule stops the start, whatever Redis says.
+    _to_entries(schedules)
+    registration = _Registration(store, group, schedules)
+    await registration.run_once()
+    keeping = asyncio.create_task(registration.run())
+    try:
+        yield
+    finally:
+        keeping.cancel()
 
 
-async def register(store: Store, group: str, schedules: dict[str, Schedule]) -> None:
+class _Registration:
+    def __init__(self, store: Store, group: str, schedules: dict[str, Schedule]) -> None:
+        self._store = store
+        self._group = group
+        self._schedules = schedules
+        self._started_at = 0
+        self._is_done = False
+        self._is_failing = False
+
+    async def run(self) -> None:
+        while self._schedules or not self._is_done:
+            await asyncio.sleep(_CHECK_SECONDS)
+            await self.run_once()
+
+    async def run_once(self) -> None:
+        try:
+            await self._register_if_due()
+        except Unavailable as error:
+            # A full Redis needs its workers most of all.
+            if not (self._is_done or self._is_failing):
+                log.warning("cannot register the schedules yet; working meanwhile", reason=str(error))
+            self._is_failing = True
+
+    async def _register_if_due(self) -> None:
+        """Of a group's workers, the one that started last has the newest code, and so the last word."""
+        now, registered_at = await self._store.crons.registered_at(self._group)
+        self._started_at = self._started_at or max(now, registered_at + 1)
+        if registered_at < self._started_at:
+            await register(self._store, self._group, self._schedules, self._started_at)
+            if self._is_done:
+                log.warning("Redis had lost this app's schedules; registered them again", group=self._group)
+            elif self._is_failing:
+                log.info("registered the schedules", group=self._group)
+        self._is_done = True
+
+
+def _to_entries(schedules: dict[str, Schedule]) -> Sequence[NewEntry]:
+    return check_entry_count([schedule.to_entry(name) for name, schedule in schedules.items()])
+
+
+async def register(store: Store, group: str, schedules: dict[str, Schedule], registered_at: int | None = None) -> None:
     """Make the group match the code. What an operator has paused stays paused."""
-    entries = check_entry_count([schedule.to_entry(name) for name, schedule in schedules.items()])
+    entries = _to_entries(schedules)
     stale: list[str] = []
     with contextlib.suppress(NotFound):
         stale = [entry.name for entry in (await store.crons.group(group)).entries if entry.name not in schedules]
@@ -48,6 +99,6 @@ async def register(store: Store, group: str, schedules: dict[str, Schedule]) -> 
     if stale and not entries and group == DEFAULT_NAME:
         log.warning("leaving schedules that this app does not declare; DELETE /crons/default ends them", entries=stale)
     elif entries or stale:
-        await store.crons.replace(group, entries)
+        await store.crons.replace(group, entries, registered_at=registered_at)
         if stale:
             log.warning("removed schedules that this app does not declare", group=group, entries=stale)

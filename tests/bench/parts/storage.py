@@ -5,8 +5,9 @@ import asyncio
 from headrace.model.limits import Limits
 from headrace.model.options import JobOptions, NewJob, encode_body, encode_options
 from headrace.model.reports import Completion
+from headrace.store.claims import Claim
 from headrace.store.location import Location
-from headrace.store.store import Claim, Store
+from headrace.store.store import Store
 from tests.bench.figures import Figure
 
 BATCH = 100

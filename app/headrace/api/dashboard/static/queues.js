@@ -47,6 +47,12 @@ function oldestWait(queue) {
   return h("span", { class: isBehind(queue) && "behind" }, duration(queue.oldest_ready_ms));
 }
 
+function lastHour(queue, kind) {
+  if (!queue.last_hour.partial) return count(queue.last_hour[kind]);
+  const title = "Partial: more queues were busy than HEADRACE_MAX_TALLIED_QUEUES allows";
+  return h("span", { title }, `at least ${number(queue.last_hour[kind])}`);
+}
+
 export function queueList(query) {
   const choices = { search: query.search ?? "", sort: Object.hasOwn(SORTS, query.sort) ? query.sort : null };
   let limit = PAGE_SIZE;
@@ -68,8 +74,8 @@ export function queueList(query) {
       sortable("name", "Queue", (queue) => [queueLink(queue.name), queueState(queue, workers)], "lead"),
       sortable("wait", "Oldest wait", oldestWait),
       ...COUNTED.map((status) => sortable(status, label(status), counted(status))),
-      sortable("completed", "Completed, 1h", (queue) => count(queue.last_hour.completed)),
-      sortable("failed", "Failed, 1h", (queue) => count(queue.last_hour.failed)),
+      sortable("completed", "Completed, 1h", (queue) => lastHour(queue, "completed")),
+      sortable("failed", "Failed, 1h", (queue) => lastHour(queue, "failed")),
       { title: "Limits", kind: "limits", cell: limits },
       may("admin") && { head: unseen("Actions"), kind: "actions", cell: controls },
     ];

@@ -1,0 +1,9 @@
+"""Lets plain code call the store: on the caller's own thread or greenlet, with no event loop anywhere.
+
+gevent replaces the standard library's sockets, locks and sleeps, possibly after this is imported. So they are always
+looked up in their modules at the moment of use.
+"""
+
+from headrace.store.blocking.running import run_sync, sync_depth
+
+__all__ = ["run_sync", "sync_depth"]

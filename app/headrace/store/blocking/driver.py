@@ -1,0 +1,49 @@
+"""The driver of plain calls."""
+
+import concurrent.futures
+import time
+from collections.abc import Coroutine
+from typing import Any, TypeVar
+
+from redis import connection as plain_connections
+from redis import exceptions
+
+from headrace.store.blocking.running import BackgroundThread, check_cancelled
+from headrace.store.blocking.wire import BlockingWire
+from headrace.store.driver import Background, Driver, new_connection
+from headrace.store.url import Node
+from headrace.store.wire import Wire
+
+T = TypeVar("T")
+
+
+class BlockingDriver:
+    is_blocking = True
+
+    async def connect(self, node: Node, settings: dict[str, Any], seconds: float) -> Wire:
+        timeouts = {"socket_timeout": seconds, "socket_connect_timeout": seconds}
+        connection = new_connection(plain_connections, node, {**settings, **timeouts})
+        try:
+            connection.connect()
+        except exceptions.TimeoutError:
+            raise exceptions.TimeoutError(f"no answer in {seconds:g} s") from None
+        sock, connection._sock = connection._sock, None
+        # Its parser holds the socket too.
+        connection.disconnect()
+        return BlockingWire(node, sock)
+
+    async def sleep(self, seconds: float) -> None:
+        time.sleep(seconds)  # noqa: ASYNC251
+        check_cancelled()
+
+    async def result(self, future: concurrent.futures.Future[T]) -> T:
+        return future.result()
+
+    def start(self, work: Coroutine[Any, Any, None]) -> Background:
+        return BackgroundThread(work)
+
+    async def stop(self, work: Any) -> None:
+        work.cancel()
+
+
+BLOCKING: Driver = BlockingDriver()

@@ -1,0 +1,94 @@
+"""Takes jobs, and sees to it that none is blamed for a reply that is slow, lost or no longer wanted."""
+
+import asyncio
+from collections.abc import Callable, Coroutine, Sequence
+from typing import Any
+
+import msgspec
+from msgspec import Struct
+
+from headrace.model.errors import Unavailable
+from headrace.model.jobs import Delivery, WebhookDelivery
+from headrace.model.options import Lane
+from headrace.model.reports import Release, Report
+from headrace.model.values import ABSENT
+from headrace.store.calls import UNREADABLE, Calls, encode
+
+_deliveries = msgspec.json.Decoder(Delivery)
+_webhook_deliveries = msgspec.json.Decoder(WebhookDelivery)
+
+
+class Claim(Struct, kw_only=True, omit_defaults=True):
+    """Which jobs a consumer wants, and on what terms. See lua/claim.lua."""
+
+    lane: Lane
+    queues: Sequence[str] = ()
+    limit: int
+    lease: str
+    lease_ms: int | None = None
+    default_lease_ms: int
+    unfenced: bool = False
+
+
+class Claims:
+    def __init__(self, calls: Calls, run_errand: Callable[[Coroutine[Any, Any, object]], None]) -> None:
+        self.unanswered: set[str] = set()
+        """The leases of the claims that wait for their reply. Other threads read copies."""
+        self.on_sent: Callable[[], None] = lambda: None
+        self._calls = calls
+        self._run_errand = run_errand
+        self._lost: set[str] = set()
+
+    @property
+    def sender(self) -> str:
+        return self._calls["claim"].sender or ""
+
+    async def take(self, claim: Claim) -> tuple[list[Delivery], bool]:
+        if self._lost:
+            # First, as the next claim replaces the receipt that names their jobs.
+            await self._return_lost()
+        views, ids, stopped_short = await self._send(claim)
+        decode = (_webhook_deliveries if claim.lane == "webhook" else _deliveries).decode
+        deliveries = []
+        for view, job_id in zip(views, ids, strict=True):
+            try:
+                delivery = decode(view)
+            except UNREADABLE:
+                delivery = None
+            if delivery is None or delivery.payload is ABSENT:
+                self._run_errand(self._calls.one("set_aside", Report(job_id.decode())))
+            else:
+                deliveries.append(delivery)
+        return deliveries, bool(stopped_short) or len(ids) == claim.limit
+
+    async def renew_unanswered(self, sender: str, leases: set[str]) -> None:
+        """For another store's claims. See lua/unanswered.lua."""
+        await self._calls.one("unanswered", {"sender": sender, "leases": leases})
+
+    async def _return_lost(self) -> None:
+        """Make ready again whatever the claims that failed may have taken."""
+        lost = self._lost.copy()
+        await self._calls.one("unanswered", {"sender": self.sender, "leases": lost, "is_lost": True})
+        self._lost -= lost
+
+    async def _send(self, claim: Claim) -> Any:
+        def hand_back(replies: list[Any]) -> None:
+            releases = [Release(job_id.decode(), claim.lease) for job_id in replies[0][1]]
+            self._run_errand(self._calls.many("release", releases))
+
+        weight = claim.limit + len(claim.queues) // 4
+        call = asyncio.ensure_future(self._calls["claim"].submit(encode(claim), jobs=weight, on_abandoned=hand_back))
+        self.unanswered.add(claim.lease)
+        self.on_sent()
+        try:
+            return (await call)[0]
+        except asyncio.CancelledError:
+            # The reply may have come in the same turn.
+            if not call.cancelled() and not call.exception():
+                hand_back(call.result())
+            raise
+        except Unavailable:
+            self._lost.add(claim.lease)
+            raise
+        finally:
+            self.unanswered.discard(claim.lease)

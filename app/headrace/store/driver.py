@@ -1,0 +1,84 @@
+"""How the store waits. Its logic is written once, as coroutines, and leaves every wait to a driver.
+
+This one waits on the event loop. The one in blocking/ waits on the caller's own thread.
+"""
+
+import asyncio
+import concurrent.futures
+from collections.abc import Coroutine
+from types import ModuleType
+from typing import Any, Protocol, TypeVar
+
+from redis import exceptions
+from redis.asyncio import connection as loop_connections
+
+from headrace.store.loop_wire import LoopWire
+from headrace.store.url import Node
+from headrace.store.wire import Wire
+
+T = TypeVar("T")
+
+
+class Background(Protocol):
+    """Work that goes on beside its starter's."""
+
+    def cancel(self) -> object: ...
+
+
+class Driver(Protocol):
+    is_blocking: bool
+
+    async def connect(self, node: Node, settings: dict[str, Any], seconds: float) -> Wire:
+        """Open a socket and log in. `settings` are redis-py's."""
+
+    async def sleep(self, seconds: float) -> None: ...
+
+    async def result(self, future: concurrent.futures.Future[T]) -> T: ...
+
+    def start(self, work: Coroutine[Any, Any, None]) -> Background: ...
+
+    async def stop(self, work: Any) -> None:
+        """End what start() returned."""
+
+
+def new_connection(kinds: ModuleType, node: Node, settings: dict[str, Any]) -> Any:
+    """redis-py has a module of the same kinds for each way of waiting."""
+    settings = {"protocol": 2, "driver_info": None, **settings}
+    tls = settings.pop("tls")
+    if node.port is None:
+        return kinds.UnixDomainSocketConnection(path=node.host, **settings)
+    if tls is None:
+        return kinds.Connection(host=node.host, port=node.port, **settings)
+    return kinds.SSLConnection(host=node.host, port=node.port, **settings, **tls)
+
+
+class LoopDriver:
+    is_blocking = False
+
+    async def connect(self, node: Node, settings: dict[str, Any], seconds: float) -> Wire:
+        connection = new_connection(loop_connections, node, {**settings, "socket_timeout": None})
+        try:
+            async with asyncio.timeout(seconds):
+                await connection.connect()
+        except BaseException as error:
+            await connection.disconnect(nowait=True)
+            if isinstance(error, OSError):
+                raise exceptions.ConnectionError(str(error) or f"no answer in {seconds:g} s") from None
+            raise
+        return LoopWire(node, connection)
+
+    async def sleep(self, seconds: float) -> None:
+        await asyncio.sleep(seconds)
+
+    async def result(self, future: concurrent.futures.Future[T]) -> T:
+        return await asyncio.wrap_future(future)
+
+    def start(self, work: Coroutine[Any, Any, None]) -> Background:
+        return asyncio.create_task(work)
+
+    async def stop(self, work: Any) -> None:
+        work.cancel()
+        await asyncio.wait([work])
+
+
+ON_LOOP: Driver = LoopDriver()

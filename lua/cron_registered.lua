@@ -1,0 +1,12 @@
+#!lua flags=no-writes
+-- Says when a worker last registered a cron group. Deleting the group leaves this; losing the data does not.
+--
+-- Request  {group}
+-- Reply    [the time, the `registered_at` that cron_put.lua was last given, or 0]
+local clock = require("clock")
+local keys = require("keys")
+local script = require("script")
+
+return script.each(function(request)
+  return { clock.now, tonumber(redis.call("HGET", keys.meta, "registered:" .. request.group)) or 0 }
+end)
