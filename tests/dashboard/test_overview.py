@@ -46,6 +46,16 @@ def test_totals_and_counts_lead_to_their_jobs(page, http):
     expect(cell(rows(page), "Status")).to_have_text(["Scheduled"] * 2)
 
 
+def test_a_queue_that_the_tallies_had_no_room_for_says_so(page, http):
+    enqueue_bulk(http, [job(queue=f"q{n}") for n in range(2100)] + [job(queue="last")] * 2)
+    taken = claim(http, limit=2101)
+    http.post("/jobs/success", json={"jobs": [{"id": each["id"], "lease": each["lease"]} for each in taken]})
+    page.goto("/dashboard")
+
+    expect(cell(row(page, "last"), "Completed, 1h")).to_have_text("at least 0")
+    assert http.get("/stats").json()["queues"][0]["last_hour"] == {"completed": 0, "failed": 0, "partial": True}
+
+
 def test_the_chart_follows_completions_and_failures(page, http):
     settle(http, "success")
     page.goto("/dashboard")

@@ -7,10 +7,10 @@ import pytest
 from structlog.testing import capture_logs
 
 from headrace.engine import wakeups
+from headrace.engine.bell import Bell
 from headrace.engine.claimer import Claimer, Terms
 from headrace.engine.engine import Engine
 from headrace.engine.outcomes import wait_for_outcome
-from headrace.engine.wakeups import Bell
 from headrace.model.queues import Rate, SettingsPatch
 from headrace.store.location import Location
 from headrace.store.wire import REPLY_TIMEOUT
@@ -52,6 +52,48 @@ async def test_one_bulk_wakes_as_many_consumers_as_it_has_jobs(engine, store):
 
     taken = await asyncio.wait_for(asyncio.gather(*consumers), PATIENCE)
     assert len({job.id for [job] in taken}) == 15
+
+
+async def test_one_job_costs_a_few_claims_however_many_could_take_it(engine, store):
+    consumers = [await idle(engine, queues=["q", f"own {n}"]) for n in range(200)]
+    claims = []
+    engine.store.claims.on_sent = lambda: claims.append(1)
+
+    for taken in range(1, 4):
+        await enqueue(store)
+        await until(lambda: sum(each.done() for each in consumers) == taken and not engine.store.claims.unanswered)  # noqa: B023
+
+    assert len(claims) <= 3 * 3
+    await store.enqueue([new_job()] * 197)
+    await asyncio.wait_for(asyncio.gather(*consumers), PATIENCE)
+
+
+async def test_a_consumer_that_fills_up_from_its_own_queue_passes_the_shared_one_on(engine, store):
+    first, second = [await idle(engine, queues=["q", own]) for own in ("a", "b")]
+
+    shared, urgent = await store.enqueue([new_job(), new_job(queue="a", priority=0)])
+
+    assert await asyncio.wait_for(asyncio.gather(first, second), PATIENCE)
+    assert (ids_of(first.result()), ids_of(second.result())) == ([urgent.id], [shared.id])
+
+
+async def test_a_consumer_that_leaves_as_it_is_woken_passes_the_queue_on(engine, store, monkeypatch):
+    leaving, staying = [await idle(engine, queues=["q", own]) for own in ("a", "b")]
+    wake = engine.wakeups.interests.wake
+    monkeypatch.setattr(engine.wakeups.interests, "wake", lambda topics: (wake(topics), leaving.cancel()))
+
+    job = await enqueue(store)
+
+    assert ids_of(await asyncio.wait_for(staying, PATIENCE)) == [job.id]
+
+
+async def test_a_busy_consumer_does_not_swallow_a_wake_up(engine, store):
+    with Claimer(engine.store, engine.wakeups, Terms(queues=["q", "a"])):
+        waiting = await idle(engine, queues=["q", "b"])
+
+        job = await enqueue(store)
+
+        assert ids_of(await asyncio.wait_for(waiting, PATIENCE)) == [job.id]
 
 
 async def test_a_scheduled_job_wakes_a_consumer_and_never_early(engine, store):

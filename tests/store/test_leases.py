@@ -210,6 +210,66 @@ async def test_an_interruption_too_short_to_show_as_a_gap_also_grants_a_period(s
     assert await status_of(store, job) == "ready"
 
 
+async def run_jittery_upkeep_for(store, clock, ms):
+    for _ in range(ms // 1000):
+        clock.advance(1000)
+        await store.upkeep(interrupted=True)
+        await store.sweep("reclaim")
+
+
+async def test_interruptions_without_end_give_a_missed_renewal_one_grace(store, clock):
+    job = await start(store)
+
+    await run_jittery_upkeep_for(store, clock, 2 * LEASE_MS - 1000)
+    assert await status_of(store, job) == "in_flight"
+    await run_jittery_upkeep_for(store, clock, 1000)
+    assert (await store.get(job.id)).stalls == 1
+
+
+@pytest.mark.parametrize("cargo", [{}, {"checkpoint": "1"}])
+async def test_a_lease_that_was_renewed_since_its_grace_gets_another(store, clock, cargo):
+    job = await start(store)
+    await run_jittery_upkeep_for(store, clock, LEASE_MS + 1000)
+
+    await store.heartbeat([Heartbeat(job.id, job.lease, **cargo)])
+
+    await run_jittery_upkeep_for(store, clock, 2 * LEASE_MS - 1000)
+    assert await status_of(store, job) == "in_flight"
+    await run_jittery_upkeep_for(store, clock, 1000)
+    assert await status_of(store, job) == "ready"
+
+
+async def test_watching_a_job_does_not_earn_it_another_grace(store, clock):
+    job = await start(store)
+    await run_jittery_upkeep_for(store, clock, LEASE_MS + 1000)
+
+    await store.watch(job.id)
+
+    await run_jittery_upkeep_for(store, clock, LEASE_MS - 1000)
+    assert await status_of(store, job) == "ready"
+
+
+async def test_upkeep_that_only_ever_runs_after_a_gap_reclaims_at_its_second_turn(store, clock):
+    job, statuses = await start(store), []
+    for _ in range(2):
+        clock.advance(6 * LEASE_MS)
+        await run_upkeep_for(store, clock, 0)
+        statuses.append(await status_of(store, job))
+
+    assert statuses == ["in_flight", "ready"]
+
+
+async def test_a_gap_noted_before_the_clock_stepped_back_gives_one_period_only(store, clock):
+    await start(store, lease_ms=HOUR_MS)
+    await store.upkeep(interrupted=True)
+    clock.advance(-HOUR_MS)
+    job = await start(store)
+
+    await run_upkeep_for(store, clock, 2 * LEASE_MS)
+
+    assert await status_of(store, job) == "ready"
+
+
 async def test_a_gap_in_upkeep_does_not_put_off_a_timeout(store, clock):
     job = await start(store, timeout_ms=2 * LEASE_MS)
     clock.advance(3 * LEASE_MS)

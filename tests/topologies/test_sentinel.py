@@ -4,10 +4,12 @@ import pytest
 
 from headrace.model.errors import Unavailable
 from headrace.store import wire
+from headrace.store.location import Location
 from tests.support.audit import audit
 from tests.support.group import hosts_of
 from tests.support.jobs import claim, complete, enqueue, ids_of, start
 from tests.support.redis_server import RedisServer
+from tests.support.roads import store_on
 from tests.support.sentinels import SERVICE, Sentinels
 from tests.support.waiting import until
 
@@ -65,6 +67,18 @@ async def test_a_call_to_a_frozen_primary_moves_on_with_the_failover(tmp_path, o
         with redis.primary.paused():
             job = await enqueue(store)
             await asyncio.to_thread(redis.wait_for_failover)
+
+            assert list(audit(redis.client, store.location)) == [job.id]
+
+
+def test_plain_calls_leave_a_frozen_primary_with_the_failover(tmp_path, patient, monkeypatch):
+    monkeypatch.setattr(wire, "REPLY_TIMEOUT", 3600)
+    with Sentinels(tmp_path, down_after_ms=2000) as redis, store_on("blocking", Location(redis.url)) as (run, store):
+        run(store.ping())
+
+        with redis.primary.paused():
+            job = run(enqueue(store))
+            redis.wait_for_failover()
 
             assert list(audit(redis.client, store.location)) == [job.id]
 

@@ -1,16 +1,16 @@
-import asyncio
 import shutil
 
 import pytest
 import trustme
-import uvloop
 
 from headrace.model.errors import Unavailable
+from headrace.store import connection, wire
 from headrace.store.location import Location
-from headrace.store.store import Store
 from tests.support.cluster import ClusterNode
-from tests.support.jobs import enqueue, start, value_of
+from tests.support.jobs import enqueue, new_job, start, value_of
+from tests.support.proxy import Proxy
 from tests.support.redis_server import RedisServer, free_port
+from tests.support.roads import on_every_road, store_on
 from tests.support.sentinels import Sentinel
 from tests.support.waiting import until, wait_until
 
@@ -51,16 +51,27 @@ def port(tmp_path, tls):
         yield port
 
 
-@pytest.mark.parametrize("run", [asyncio.run, uvloop.run], ids=["asyncio", "uvloop"])
-def test_a_large_job_goes_both_ways(tls, port, run):
-    async def round_trip():
-        store = Store(Location(f"rediss://127.0.0.1:{port}?{tls.options}"))
-        try:
-            return value_of((await start(store, "x" * 900_000)).payload)
-        finally:
-            await store.close()
+@on_every_road
+def test_a_large_job_goes_both_ways(tls, port, road):
+    with store_on(road, Location(f"rediss://127.0.0.1:{port}?{tls.options}")) as (run, store):
+        assert value_of(run(enqueue_and_read(store, "x" * 900_000)).payload) == "x" * 900_000
 
-    assert run(round_trip()) == "x" * 900_000
+
+@on_every_road
+def test_a_call_outlasts_the_timeout_for_as_long_as_bytes_move(tls, port, road, monkeypatch):
+    monkeypatch.setattr(wire, "REPLY_TIMEOUT", 1)
+    monkeypatch.setattr(connection, "_LONGEST_UNSEEN_SECONDS", 0)
+    with (
+        Proxy(f"redis://127.0.0.1:{port}", bytes_per_second=1_500_000, is_opaque=True) as proxy,
+        store_on(road, Location(f"{proxy.url.replace('redis', 'rediss')}?{tls.options}")) as (run, store),
+    ):
+        run(store.enqueue([new_job("x" * 900_000)] * 4))
+
+        assert proxy.received // 900_000 == 4
+
+
+async def enqueue_and_read(store, payload):
+    return await store.get((await enqueue(store, payload)).id)
 
 
 async def test_the_server_is_verified_unless_the_url_says_not_to(tls, port, open_store, impatient):
