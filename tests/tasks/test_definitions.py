@@ -42,7 +42,8 @@ def test_loose_fields_and_paths_are_accepted():
     @App().task
     def read(loose: Loose, path: Path) -> None: ...
 
-    payload = read._signature.encode((Loose(extra={"on": date(2030, 1, 1), "pair": (1, 2)}), Path("a/b")), {})
+    with pytest.warns(UserWarning, match="read: loose: (date|tuple) arrives as"):
+        payload = read._signature.encode((Loose(extra={"on": date(2030, 1, 1), "pair": (1, 2)}), Path("a/b")), {})
 
     assert read._signature.decode(payload) == {
         "loose": Loose(extra={"on": "2030-01-01", "pair": [1, 2]}),

@@ -1,5 +1,6 @@
 """Checked by mypy, never run. In strict mode, an ignore that is not needed is an error too."""
 
+from functools import partial
 from typing import Any, assert_type
 
 from headrace import App, JobHandle, PreparedJob, Progress, Task, current_job
@@ -44,6 +45,7 @@ async def use() -> None:
     assert_type(await digest.enqueue(), JobHandle[int])
     assert_type(sweep.enqueue_sync(), JobHandle[str])
     _: Task[..., int] = total
+    assert_type(app.task(partial(total, [1]), name="one", priority=1).enqueue_sync(), JobHandle[int])
 
     await resize.enqueue(1)  # type: ignore[arg-type]
     await resize.using(delay=1).enqueue("url", height=1)  # type: ignore[call-arg]

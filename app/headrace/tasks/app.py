@@ -20,6 +20,8 @@ from headrace.tasks.running import Middleware
 from headrace.tasks.schedules import DEFAULT_NAME, Schedule
 from headrace.tasks.search import Filters, JobSearch
 from headrace.tasks.task import AsyncTask, Executor, PlainTask, Task
+from headrace.tasks.values import conversion, hints, marks
+from headrace.tasks.values.results import plain_result
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -72,9 +74,25 @@ class App:
         self._schedules: dict[str, Schedule] = {}
 
     @overload
-    def task(self, function: Callable[P, Coroutine[Any, Any, R]], /) -> AsyncTask[P, R]: ...  # type: ignore[overload-overlap]
+    def task(  # type: ignore[overload-overlap]
+        self,
+        function: Callable[P, Coroutine[Any, Any, R]],
+        /,
+        *,
+        name: str | None = None,
+        executor: Executor = None,
+        **options: Unpack[TaskOptions],
+    ) -> AsyncTask[P, R]: ...
     @overload
-    def task(self, function: Callable[P, R], /) -> PlainTask[P, R]: ...
+    def task(
+        self,
+        function: Callable[P, R],
+        /,
+        *,
+        name: str | None = None,
+        executor: Executor = None,
+        **options: Unpack[TaskOptions],
+    ) -> PlainTask[P, R]: ...
     @overload
     def task(
         self, /, *, name: str | None = None, executor: Executor = None, **options: Unpack[TaskOptions]
@@ -96,6 +114,8 @@ class App:
         def register(function: Callable[..., Any]) -> Task[..., Any]:
             if not callable(function):
                 raise InvalidInput(f"task: expected a function, got {quote(function)}; give options by name")
+            if not name and not hasattr(function, "__name__"):
+                raise InvalidInput(f"task: {_origin(function)} is wrapped in an object with no name; give it a name=")
             kind = AsyncTask if inspect.iscoroutinefunction(function) else PlainTask
             task: Task[..., Any] = kind(self._client, function, name or function.__name__, executor, options)
             taken = self._tasks.get(task.name)
@@ -125,9 +145,9 @@ class App:
 
         def register(target: Any) -> Any:
             task = target if isinstance(target, Task) else self.task(**options)(target)
-            for parameter in inspect.signature(task._function).parameters.values():
-                if parameter.default is parameter.empty:
-                    raise InvalidInput(f"{task.name}: a schedule passes no arguments; give {parameter.name} a default")
+            for parameter in task._signature.required:
+                hint = task._signature.decorator_hint
+                raise InvalidInput(f"{task.name}: a schedule passes no arguments; give {parameter} a default{hint}")
             name = entry or task.name
             check_name("entry", name, Limits())
             taken = self._schedules.get(name)
@@ -143,7 +163,10 @@ class App:
     ) -> PreparedJob[Any]:
         """Make a job for `enqueue_many` by its type's name: for a consumer in any language, or for a `webhook`."""
         template = Template(type, merge(DEFAULTS, options), self._client.limits, webhook)
-        return PreparedJob(template.fill(values.encode("payload", payload)), values.plain)
+        text = values.encode_whole("payload", payload, conversion.marked if webhook is None else conversion.unmarked)
+        if len(text) > self._client.limits.max_payload_bytes:
+            text = marks.without_unset(text)
+        return PreparedJob(template.fill(text), plain_result)
 
     async def enqueue(
         self, type: str, payload: object = None, *, webhook: WebhookOption = None, **options: Unpack[TaskOptions]
@@ -166,7 +189,7 @@ class App:
 
     def job(self, id: str) -> JobHandle[Any]:
         """A handle for a job enqueued earlier. Its result comes as plain JSON data."""
-        return JobHandle(self._client, values.plain, str(id))
+        return JobHandle(self._client, plain_result, str(id))
 
     def jobs(self, **filters: Unpack[Filters]) -> JobSearch:
         """The jobs that pass every filter given, to list, count or change. `filter` is jq, on the payload."""
@@ -190,9 +213,11 @@ class App:
 
 def _is_redefinition(old: Callable[..., Any], new: Callable[..., Any]) -> bool:
     """As in a notebook. Two functions from one factory have the same origin too, but they share their code."""
-    codes = [getattr(inspect.unwrap(each), "__code__", each) for each in (old, new)]
+    codes = [getattr(hints.innermost(each), "__code__", each) for each in (old, new)]
     return _origin(old) == _origin(new) and (old is new or codes[0] is not codes[1])
 
 
 def _origin(function: Callable[..., Any]) -> str:
-    return f"{function.__module__}.{function.__qualname__}"
+    if not hasattr(function, "__qualname__"):
+        function = hints.innermost(function)
+    return f"{getattr(function, '__module__', 'builtins')}.{function.__qualname__}"

@@ -41,7 +41,10 @@ class JobHandle(Generic[R_co]):
         return f"<JobHandle {self.id}>"
 
     async def result(self, timeout: Duration | None = None) -> R_co:
-        """Wait through any retries for the result. Raises JobFailed, or TimeoutError, which leaves the job alone."""
+        """Wait through any retries for the result. Raises JobFailed, or TimeoutError, which leaves the job alone.
+
+        Raises InvalidInput if the job completed, but its result was lost or does not fit the task's annotation.
+        """
         link = self._client.link()
         seconds = math.inf if timeout is None else millis("timeout", timeout) / 1000
         job = await wait_for_outcome(link.store, link.wakeups, self.id, seconds)

@@ -40,7 +40,7 @@ class Template:
         checked = to_job_options(job_type, options)
         self._options = encode_options(checked if webhook is None else for_webhook(checked), limits)
         self._webhook = None if webhook is None else encode_webhook(_to_webhook(webhook))
-        self._meta = None if options.get("meta") is None else values.encode("meta", options["meta"])
+        self._meta = None if options.get("meta") is None else values.encode_whole("meta", options["meta"])
         self._limits = limits
 
     def fill(self, payload: bytes) -> NewJob:

@@ -35,11 +35,13 @@ class Task(Generic[P, R]):
         if inspect.isgeneratorfunction(function) or inspect.isasyncgenfunction(function):
             raise InvalidInput(f"{name}: is a generator, so calling it would do nothing; return instead of yielding")
         self.name = name
+        # A partial or a callable object has none to take over.
+        self.__name__ = getattr(function, "__name__", name)
         self._client = client
         self._function = function
         self._is_async = inspect.iscoroutinefunction(function)
         self._executor = executor
-        self._signature = Signature(name, function)
+        self._signature = Signature(name, function, lambda: client.limits)
         self._options = merge(DEFAULTS, options)
         self._template: Template | None = None
         # So that a bad option fails where it is written. The real limits are read on first use.
