@@ -59,13 +59,13 @@ class Envelope(msgspec.Struct, array_like=True, tag=True):
     ],
 )
 def test_the_given_fields_survive_as_an_argument_and_as_a_result(trips, kind, wrap, unwrap):
-    patch = UserPatch(name='A"\t:nn', address=Address(city=None))
+    patch = UserPatch(name='A":\t\tnn', address=Address(city=None))
 
     got, told = trips.send(kind, wrap(patch))
     result = trips.finished(kind, wrap(patch)).result_sync(0)
 
     for copy in (unwrap(got), unwrap(result)):
-        assert copy.model_dump(exclude_unset=True) == {"name": 'A"\t:nn', "address": {"city": None}}
+        assert copy.model_dump(exclude_unset=True) == {"name": 'A":\t\tnn', "address": {"city": None}}
         assert copy.request_id == patch.request_id
     assert told == []
 
@@ -93,7 +93,7 @@ def test_other_readers_find_every_field_and_nothing_else(location):
         assert [each["payload"] for each in claim(server.http)] == [job["payload"]]
         # What another language sends is taken as given, however it is laid out.
         posted = enqueue(server.http, type="update", payload=job["payload"])
-        text = json.dumps(read(server.http, posted)["payload"], indent="\t").encode()
+        text = json.dumps(read(server.http, posted)["payload"], indent="\t", separators=(",", ":\t")).encode()
     assert update._signature.decode(msgspec.Raw(text))["patch"].model_fields_set == set(UserPatch.model_fields)
 
 

@@ -3,9 +3,9 @@
 An added key would fail in older workers and show in other languages, and a key left out would be missed by jq.
 Whitespace means nothing to any of them. JSON has no raw tab inside a string, and no formatter puts one in these places:
 
-    {"name":"Ann","email"<tab>:null}    the Pydantic model was not given this field
-    {<tab>"amount":500,"reason":"late"}  this result is whole, but its annotation drops part of it
-    {<tab><tab>"mean":null}              JSON could not hold part of this result
+    {"name":"Ann","email":<tab><tab>null}  the Pydantic model was not given this field
+    {<tab>"amount":500,"reason":"late"}    this result is whole, but its annotation drops part of it
+    {<tab><tab>"mean":null}                JSON could not hold part of this result
 """
 
 import secrets
@@ -21,7 +21,8 @@ TAB = ord("\t")
 DROPPED = b"\t"
 DAMAGED = b"\t\t"
 
-_UNSET = b'"\t:'
+# Two, since cJSON's formatter puts one after every colon.
+_UNSET = b'":\t\t'
 # msgspec neither writes nor reports whitespace, so in its hands a marked key has this ending instead.
 _ENDING = secrets.token_hex(8)
 _ENDED = f'{_ENDING}":'.encode()
