@@ -12,6 +12,7 @@ from typing import Any
 from headrace.api.app import create_app
 from headrace.cli.logs import configure_logs
 from headrace.cli.running.http_server import ApiPlan
+from headrace.cli.running.lost_clients import closing_lost_clients
 from headrace.cli.running.ops import OpsListener
 from headrace.cli.running.processes import stop_with_parent
 from headrace.cli.running.spans import export_spans
@@ -31,6 +32,7 @@ def load_api(plan: ApiPlan) -> Any:
 @contextlib.asynccontextmanager
 async def _beside_api(plan: ApiPlan, engine: Engine, drain: Callable[[], None]) -> AsyncIterator[None]:
     async with contextlib.AsyncExitStack() as stack:
+        stack.enter_context(closing_lost_clients(plan.port, plan.lost_client_seconds))
         steps = [drain]
         if plan.ops_address:
             ops = OpsListener(plan.ops_address, plan.settings.location, plan.settings.metrics_dir)

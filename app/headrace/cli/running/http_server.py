@@ -33,12 +33,14 @@ class ApiPlan:
     """What each API process does."""
 
     settings: Settings
+    port: int
+    lost_client_seconds: int
     webhooks: WebhookSettings | None
     ops_address: tuple[str, int] | None
     log_level: str
 
 
-def run_http_server(plan: ApiPlan, access: Access, address: str, port: int, processes: int) -> None:
+def run_http_server(plan: ApiPlan, access: Access, address: str, processes: int) -> None:
     """Returns once a signal has stopped the server."""
     allow_many_connections()
     # A forked child would hold the embedded server's lifeline and locks open.
@@ -47,7 +49,7 @@ def run_http_server(plan: ApiPlan, access: Access, address: str, port: int, proc
     server = Granian(
         "headrace",
         address=address,
-        port=port,
+        port=plan.port,
         interface=Interfaces.ASGI,
         workers=processes,
         runtime_mode=RuntimeModes.mt,
@@ -66,7 +68,7 @@ def run_http_server(plan: ApiPlan, access: Access, address: str, port: int, proc
         workers_kill_timeout=_STOP_SECONDS,
     )
     scheme = "https" if access.tls_cert else "http"
-    threading.Thread(target=_announce, args=(plan.settings.location, scheme, address, port), daemon=True).start()
+    threading.Thread(target=_announce, args=(plan.settings.location, scheme, address, plan.port), daemon=True).start()
     server.serve(target_loader=functools.partial(_load_api, plan), wrap_loader=False)
     log.info("stopped")
 

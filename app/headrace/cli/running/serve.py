@@ -56,6 +56,14 @@ from headrace.webhooks.settings import WebhookSettings
     default=Settings.mininq_retention_days,
     help="How long finished jobs that came through /mininq are kept.",
 )
+@option(
+    "--lost-client-seconds",
+    # Linux gives up by itself after about 900.
+    type=click.IntRange(2, 900),
+    metavar="N",
+    default=60,
+    help="How long a client's machine may go without answering before its connection is closed.",
+)
 @log_level_option
 @option("--webhooks/--no-webhooks", default=True, help="Deliver webhook jobs.", panel="Webhooks")
 @webhook_options
@@ -80,6 +88,7 @@ def serve(
     allowed_host: tuple[str, ...],
     backoff_scale_ms: int,
     mininq_retention_days: int,
+    lost_client_seconds: int,
     log_level: str,
     webhooks: bool,
     webhook_settings: WebhookSettings,
@@ -116,11 +125,13 @@ def serve(
         )
         plan = ApiPlan(
             settings=settings,
+            port=port,
+            lost_client_seconds=lost_client_seconds,
             webhooks=webhook_settings if webhooks else None,
             ops_address=ops_address,
             log_level=log_level,
         )
-        run_http_server(plan, access, address, port, processes)
+        run_http_server(plan, access, address, processes)
 
 
 @contextlib.contextmanager
