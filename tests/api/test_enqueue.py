@@ -85,7 +85,7 @@ def test_a_delivered_job_can_be_posted_again(http):
     ("fields", "message"),
     [
         ({"priority": 70000}, "priority: expected int <= 65535, got 70000"),
-        ({"priority": 1.0}, "priority: expected int, got 1.0"),
+        ({"priority": 1.5}, "priority: expected int, got 1.5"),
         ({"priority": True}, "priority: expected int, got true"),
         ({"queue": None}, "queue: expected str, got null"),
         ({"queue": ""}, "queue: must not be empty"),

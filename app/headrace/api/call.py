@@ -80,6 +80,10 @@ class Call:
         self._body_format = body_format(header(self.scope, b"content-type"))
         return self._body_format.decode(data, shape, self.limits)
 
+    async def failure_body(self, shape: type[T]) -> T:
+        data = await self._read()
+        return body_format(header(self.scope, b"content-type")).decode_failure(data, shape, self.limits)
+
     async def refuse_body(self) -> None:
         """For a change by filter: one that was put in the body would be passed over, leaving every job to match."""
         if (await self._read()).strip() not in (b"", b"{}", b"null", b"\x80"):

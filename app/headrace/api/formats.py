@@ -9,6 +9,7 @@ from typing import Any, ClassVar, TypeVar
 import msgspec
 from msgspec import Raw
 
+from headrace.api import failure_text, leniency
 from headrace.model.errors import InvalidInput, Mismatch, quote
 from headrace.model.limits import Limits
 from headrace.model.mismatch import Path, explain
@@ -17,6 +18,9 @@ from headrace.model.values import too_deep
 T = TypeVar("T")
 
 _LONGEST_SHOWN_VALUE = 4096
+# Enough for a full bulk of jobs that set every option.
+_PARTS_PER_JOB = 50
+_FEWEST_PARTS = 100_000
 _encode_json = msgspec.json.Encoder().encode
 _encode_msgpack = msgspec.msgpack.Encoder().encode
 
@@ -43,9 +47,31 @@ class Format:
         """A user's value from a decoded body, as compact JSON."""
         raise NotImplementedError
 
-    def decode(self, body: bytes, shape: type[T], limits: Limits) -> T:
+    def mend_failure(self, body: bytes) -> bytes:
+        raise NotImplementedError
+
+    def decode_failure(self, body: bytes, shape: type[T], limits: Limits) -> T:
+        """As decode(), for a failure report, whose text is never a reason to refuse it."""
         try:
-            decoded: T = _decoder(self.codec, shape).decode(body)
+            return self.decode(body, shape, limits)
+        except InvalidInput as refusal:
+            try:
+                mended = self.mend_failure(body)
+            except (ValueError, TypeError, msgspec.DecodeError, RecursionError):
+                raise refusal from None
+        return self.decode(mended, shape, limits)
+
+    def decode(self, body: bytes, shape: type[T], limits: Limits) -> T:
+        decode: Callable[[bytes], T] = _decoder(self.codec, shape).decode
+        try:
+            try:
+                return decode(body)
+            except msgspec.ValidationError as error:
+                if not leniency.may_help(error):
+                    raise
+            most_parts = max(_PARTS_PER_JOB * limits.max_bulk_jobs, _FEWEST_PARTS)
+            body = leniency.Rewriter(self.codec, most_parts).rewrite(body, shape)
+            return decode(body)
         except msgspec.ValidationError as error:
             raise Mismatch(str(explain(error, shape, lambda path: self._value_at(body, path)))) from None
         except (msgspec.DecodeError, UnicodeDecodeError) as error:
@@ -53,7 +79,6 @@ class Format:
             raise InvalidInput(f"the body is not valid {self.name}: {reason}") from None
         except RecursionError:
             raise too_deep("the body", limits) from None
-        return decoded
 
     def _value_at(self, body: bytes, path: Path) -> object:
         """Opens one level at a time, so that a huge body is not decoded for the sake of a message."""
@@ -75,6 +100,9 @@ class _Json(Format):
 
     def encode(self, value: object) -> bytes:
         return _encode_json(value)
+
+    def mend_failure(self, body: bytes) -> bytes:
+        return failure_text.mend_json(body)
 
     def compact(self, field: str, value: Raw, limits: Limits) -> bytes:
         try:
@@ -110,6 +138,9 @@ class _MessagePack(Format):
             return _encode_msgpack(msgspec.json.decode(text))
         except (OverflowError, msgspec.DecodeError):
             return _encode_msgpack(json.loads(text, parse_int=_nearest_number))
+
+    def mend_failure(self, body: bytes) -> bytes:
+        return failure_text.mend_msgpack(body)
 
     def compact(self, field: str, value: Raw, limits: Limits) -> bytes:
         try:

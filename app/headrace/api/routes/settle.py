@@ -124,8 +124,9 @@ async def fail(call: Call) -> Reply:
     """Report a failed attempt.
 
     The job is scheduled for a retry, or is dead if it has none left.
+    Text that is too long is cut, and text that is not valid is mended.
     """
-    report = await call.body(FailureInput)
+    report = await call.failure_body(FailureInput)
     failure = Failure(
         call.segment("id"),
         report.lease,

@@ -4,7 +4,7 @@ import uuid
 from typing import Annotated, Any, ClassVar
 
 import msgspec
-from msgspec import Meta, Raw, Struct
+from msgspec import Meta, Struct
 
 from headrace.api.call import Call
 from headrace.api.compat.common import Int32, read_meta
@@ -35,7 +35,7 @@ class JobV1(Struct):
     queue: str
     timeout: Int32
     max_retries: Int32 | None = None
-    payload: Raw = Raw(b"null")
+    payload: Value = ABSENT
     state: Value = ABSENT
     run_at: str | None = None
 
@@ -79,7 +79,7 @@ def to_new_job(call: Call, job: JobV1, replaced: Holder | None = None) -> NewJob
     )
     note = _Note(run_at, _created_at(replaced) if replaced else None)
     meta = None if note == _Note() else msgspec.json.encode(_JobMeta(note))
-    body = encode_body(call.compact("payload", job.payload), meta, call.limits)
+    body = encode_body(call.compact("payload", job.payload) if job.payload else b"null", meta, call.limits)
     return NewJob(encode_options(options, call.limits), body)
 
 

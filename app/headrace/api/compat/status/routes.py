@@ -4,7 +4,7 @@ import math
 import re
 
 import msgspec
-from msgspec import Raw, Struct
+from msgspec import Struct
 
 from headrace.api.call import Call
 from headrace.api.compat.common import DAY_MS
@@ -25,6 +25,7 @@ from headrace.model.options import (
     encode_options,
 )
 from headrace.model.traces import add_context
+from headrace.model.values import ABSENT, Value
 
 route = Routes("Status", refuse=refuse)
 
@@ -35,7 +36,7 @@ _LONGEST_PAGE = 2000
 class JobInput(Struct):
     queue: str
     name: str
-    data: Raw = Raw(b"{}")
+    data: Value = ABSENT
     opts: Opts | None = None
 
 
@@ -66,7 +67,7 @@ async def enqueue(call: Call) -> Reply:
         timeout_ms=opts.timeout or None,
     )
     meta = add_context(msgspec.json.encode(JobMeta(opts)), call.trace_context())
-    body = encode_body(call.compact("payload", given.data), meta, call.limits)
+    body = encode_body(call.compact("payload", given.data) if given.data else b"{}", meta, call.limits)
     [job] = await call.store.enqueue([NewJob(encode_options(options, call.limits), body)])
     return call.reply(envelope("Job queued successfully", jobId=job.id, statusUrl=f"/api/jobs/{job.id}"), 202)
 
