@@ -1,7 +1,6 @@
 """The private Valkey that `headrace serve` runs when it is given no Redis URL."""
 
 import contextlib
-import fcntl
 import hashlib
 import os
 import socket
@@ -34,6 +33,8 @@ def default_data_dir() -> Path:
 
 
 def socket_path(data_dir: Path) -> Path:
+    if not hasattr(socket, "AF_UNIX"):
+        raise StartupError("the embedded server needs Linux or macOS; set HEADRACE_REDIS_URL to use your own Redis")
     path = data_dir.expanduser().resolve() / "valkey.sock"
     if len(os.fsencode(path)) <= _LONGEST_SOCKET_PATH:
         return path
@@ -61,6 +62,9 @@ def valkey_binary() -> Path:
 
 
 def _try_lock(file: IO[bytes]) -> bool:
+    # Not at the top: Windows has none, and every producer imports this module.
+    import fcntl  # noqa: PLC0415
+
     try:
         fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:

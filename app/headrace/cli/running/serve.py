@@ -15,6 +15,7 @@ from headrace.api.settings import Settings
 from headrace.cli.logs import configure_logs
 from headrace.cli.options import limit_options, location_flags, log_level_option, option, to_location
 from headrace.cli.running.access_options import Access, access_options
+from headrace.cli.running.platforms import check_can_run
 from headrace.cli.running.ports import PORT, check_free, ops_options, resolve
 from headrace.cli.running.redis_check import check_redis
 from headrace.cli.running.webhook_options import webhook_options
@@ -96,6 +97,7 @@ def serve(
     limits: Limits,
 ) -> None:
     """Run the HTTP API, on your Redis or on a private embedded one."""
+    check_can_run("serve", "granian")
     # Not at the top: other commands start faster without the HTTP server.
     from headrace.cli.running.http_server import ApiPlan, run_http_server  # noqa: PLC0415
 
