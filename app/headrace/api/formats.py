@@ -62,16 +62,16 @@ class Format:
         return self.decode(mended, shape, limits)
 
     def decode(self, body: bytes, shape: type[T], limits: Limits) -> T:
-        decode: Callable[[bytes], T] = _decoder(self.codec, shape).decode
+        decoder: msgspec.json.Decoder[T] | msgspec.msgpack.Decoder[T] = _decoder(self.codec, shape)
         try:
             try:
-                return decode(body)
+                return decoder.decode(body)
             except msgspec.ValidationError as error:
                 if not leniency.may_help(error):
                     raise
             most_parts = max(_PARTS_PER_JOB * limits.max_bulk_jobs, _FEWEST_PARTS)
             body = leniency.Rewriter(self.codec, most_parts).rewrite(body, shape)
-            return decode(body)
+            return decoder.decode(body)
         except msgspec.ValidationError as error:
             raise Mismatch(str(explain(error, shape, lambda path: self._value_at(body, path)))) from None
         except (msgspec.DecodeError, UnicodeDecodeError) as error:
