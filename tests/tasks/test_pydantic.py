@@ -16,8 +16,10 @@ import pytest
 from pydantic import BaseModel, EmailStr, Field, HttpUrl, PositiveInt
 
 from headrace import App, InvalidInput
+from headrace.model.jobs import Delivery
+from headrace.store.location import Location
 from tests.support.http import claim, enqueue, read
-from tests.support.processes import Server, location_flags
+from tests.support.processes import Server, location_flags, run_headrace
 from tests.tasks.trips import _headrace_server, job_queue, trips  # noqa: F401
 
 T = TypeVar("T")
@@ -95,6 +97,22 @@ def test_other_readers_find_every_field_and_nothing_else(location):
         posted = enqueue(server.http, type="update", payload=job["payload"])
         text = json.dumps(read(server.http, posted)["payload"], indent="\t", separators=(",", ":\t")).encode()
     assert update._signature.decode(msgspec.Raw(text))["patch"].model_fields_set == set(UserPatch.model_fields)
+
+
+def test_the_given_fields_survive_an_export_and_an_import(location, tmp_path):
+    @App().task
+    def update(patch: UserPatch): ...
+
+    update.enqueue_sync(UserPatch(name="Ann"))
+    copy = Location(location.redis_url, f"{location.namespace}-copy")
+
+    assert run_headrace("export", tmp_path / "backup", *location_flags(location)).returncode == 0
+    assert run_headrace("import", tmp_path / "backup", *location_flags(copy)).returncode == 0
+
+    with Server(*location_flags(copy)) as server:
+        [job] = msgspec.json.decode(server.http.post("/jobs/claim").content, type=dict[str, list[Delivery]])["jobs"]
+    assert update._signature.decode(job.payload)["patch"].model_fields_set == {"name"}
+    assert "\\t" not in run_headrace("jobs", "list", *location_flags(copy), COLUMNS="200").stdout
 
 
 def test_a_payload_at_the_size_limit_still_fits(trips, monkeypatch):

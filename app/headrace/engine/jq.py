@@ -27,6 +27,8 @@ class _Child:
     """Its methods block. Only kill() may be called while another thread is using it."""
 
     def __init__(self, limits: Limits) -> None:
+        if importlib.util.find_spec("resource") is None:
+            raise InvalidInput("filter: jq filters need Linux or macOS; send this one to the HTTP API")
         library = importlib.util.find_spec("jq")
         if library is None or library.origin is None:
             raise ModuleNotFoundError("jq is not installed")

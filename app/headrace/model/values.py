@@ -21,6 +21,12 @@ _STEPS = bytes.maketrans(b"[{]}", b"\x01\x01\xff\xff")
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[{]}"))
 
 
+def compact_stored(text: bytes) -> bytes:
+    """JSON on one line and without spaces. Tabs stay if they are its only whitespace: see tasks/values/marks.py."""
+    compact = msgspec.json.format(text, indent=-1)
+    return text if len(text) - len(compact) == text.count(b"\t") else compact
+
+
 def check_value(kind: Kind, text: bytes, limits: Limits) -> bytes:
     """Return compact JSON `text` unchanged, if it is within the limits."""
     if len(text) > getattr(limits, f"max_{kind}_bytes"):

@@ -18,6 +18,7 @@ from headrace.model.archive import VERSION, End, EntryItem, GroupItem, Header, I
 from headrace.model.archive_checks import check_item
 from headrace.model.errors import InvalidInput, quote
 from headrace.model.filters import JobFilter
+from headrace.model.values import compact_stored
 from headrace.store.archive import Damaged
 from headrace.store.calls import SLICE, UNREADABLE
 
@@ -56,7 +57,7 @@ async def _slices(link: Link) -> AsyncIterator[Sequence[Item | Damaged]]:
 
 
 def _encode(line: object) -> bytes:
-    text = msgspec.json.format(msgspec.json.encode(line), indent=-1)
+    text = compact_stored(msgspec.json.encode(line))
     # Decoding proves that users' values, which are copied unread, are UTF-8.
     return f"{text.decode()}\n".encode()
 

@@ -17,6 +17,7 @@ from headrace.model.archive import VERSION, End, EntryItem, GroupItem, Header, I
 from headrace.model.archive_checks import check_item
 from headrace.model.errors import InvalidInput, Unavailable, about, quote
 from headrace.model.limits import MIB, Limits
+from headrace.model.values import compact_stored
 from headrace.store.archive import Fate, encode_item
 from headrace.store.calls import SLICE, UNREADABLE
 
@@ -49,7 +50,7 @@ def _read_header(values: Iterator[tuple[str, bytes]]) -> Header:
 def _read_line(text: bytes, limits: Limits) -> Item | End:
     # Stored values are compact. If it cannot be made so, decoding says why.
     with contextlib.suppress(*UNREADABLE):
-        text = msgspec.json.format(text, indent=-1)
+        text = compact_stored(text.strip())
     line: Item | End = JSON.decode(text, _LINE, limits)
     return line
 

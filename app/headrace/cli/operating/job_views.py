@@ -21,8 +21,8 @@ def _status(job: Job) -> Text:
 
 
 def _preview(job: Job, width: int) -> Text:
-    # No character takes more than four bytes.
-    text = styled(bytes(job.payload or b"")[: 4 * width + 4].decode(errors="ignore"), "dim")
+    # No character takes more than four bytes. A tab between tokens is a mark for Python, not data.
+    text = styled(bytes(job.payload or b"")[: 4 * width + 4].replace(b"\t", b"").decode(errors="ignore"), "dim")
     text.truncate(width, overflow="ellipsis")
     return text
 
