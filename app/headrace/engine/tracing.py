@@ -1,11 +1,16 @@
-"""Carries a trace through an attempt, with a span if the process has set up OpenTelemetry."""
+"""What an attempt tells its observers: log lines, its trace, and a span if the process has set up OpenTelemetry.
+
+The app may have set up any of these, so any may raise. That never changes what becomes of a job.
+"""
 
 import contextlib
+import functools
 import sys
 from collections.abc import Awaitable, Callable, Iterator
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
+import structlog
 from structlog.contextvars import bind_contextvars
 
 from headrace.model.jobs import Delivery
@@ -16,13 +21,29 @@ from headrace.model.version import VERSION
 D = TypeVar("D", bound=Delivery)
 
 _carried: ContextVar[Context | None] = ContextVar("headrace_trace", default=None)
+_OBSERVERS_ERRORS = (Exception, SystemExit)
+
+
+class _Log:
+    """Has the methods of a structlog logger, but drops a line that cannot be logged."""
+
+    def __getattr__(self, level: str) -> Callable[..., None]:
+        return functools.partial(self._write, level)
+
+    def _write(self, level: str, /, *args: Any, **fields: Any) -> None:
+        with contextlib.suppress(*_OBSERVERS_ERRORS):
+            getattr(structlog.get_logger("headrace"), level)(*args, **fields)
+
+
+log = _Log()
 
 
 def current_context() -> Context | None:
     """What a job enqueued, or a call made, from here should carry."""
     if _has_provider():
         context: Context = {}
-        _propagator().inject(context)
+        with _despite_errors():
+            _propagator().inject(context)
         return context or _carried.get()
     return _carried.get()
 
@@ -34,19 +55,40 @@ def traced(execute: Callable[[D], Awaitable[Outcome]], job: D) -> Awaitable[Outc
 
 async def _trace(execute: Callable[[D], Awaitable[Outcome]], job: D) -> Outcome:
     _carried.set(parent := read_context(job.meta))
-    with _span(job, parent) if _has_provider() else contextlib.nullcontext() as on_failure:
+    span, on_failure = contextlib.ExitStack(), None
+    if _has_provider():
+        with _despite_errors():
+            on_failure = span.enter_context(_span(job, parent))
+    try:
         if context := current_context():
             bind_contextvars(trace_id=context["traceparent"].split("-")[1])
         outcome = await execute(job)
         if on_failure and isinstance(outcome, Failure):
-            on_failure(outcome.error_type or "Error")
+            with _despite_errors():
+                on_failure(outcome.error_type or "Error")
         return outcome
+    finally:
+        if on_failure:
+            with _despite_errors():
+                span.close()
+
+
+@contextlib.contextmanager
+def _despite_errors() -> Iterator[None]:
+    try:
+        yield
+    except _OBSERVERS_ERRORS:
+        log.exception("tracing failed; check the app's OpenTelemetry set-up")
 
 
 def _has_provider() -> bool:
     """Being imported is not enough: redis-py imports it wherever it is installed."""
     trace = sys.modules.get("opentelemetry.trace")
-    return trace is not None and not isinstance(trace.get_tracer_provider(), trace.ProxyTracerProvider)
+    try:
+        return trace is not None and not isinstance(trace.get_tracer_provider(), trace.ProxyTracerProvider)
+    except Exception:
+        # The environment names a provider that cannot be loaded, or another thread is half-way through the import.
+        return False
 
 
 def _propagator() -> Any:

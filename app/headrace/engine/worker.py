@@ -2,22 +2,21 @@
 
 import asyncio
 import contextlib
+import time
 from collections.abc import Awaitable, Callable
 
 import anyio
-import structlog
 
 from headrace.engine.claimer import Terms
 from headrace.engine.consumer import Consumer
 from headrace.engine.engine import Engine
 from headrace.engine.outbox import Outbox
+from headrace.engine.tracing import log
 from headrace.engine.wakeups import Bell
 from headrace.model.errors import Unavailable
 from headrace.model.jobs import Delivery
 from headrace.model.reports import Failure, Outcome, Release
 from headrace.model.workers import Profile
-
-log = structlog.get_logger("headrace")
 
 Execute = Callable[[Delivery], Awaitable[Outcome | None]]
 """Is cancelled when its job must stop. None gives the job up: its lease expires, and it stalls."""
@@ -44,11 +43,17 @@ class Worker:
         # Every attempt takes a slot until it really ends, but only one that was not interrupted has a say.
         self._attempts: set[asyncio.Task[None]] = set()
         self._live: dict[str, asyncio.Task[None]] = {}
+        # When an attempt should end, or should have ended, if it has a timeout or was interrupted.
+        self._ends_at: dict[asyncio.Task[None], float] = {}
 
     @property
     def has_stragglers(self) -> bool:
         """After run(): whether interrupted work is still going on."""
         return bool(self._attempts)
+
+    def overdue_since(self, moment: float) -> list[asyncio.Task[None]]:
+        """The attempts that go on though they should have ended by this time.monotonic(). Safe from any thread."""
+        return [task for task, ends_at in self._ends_at.copy().items() if ends_at <= moment]
 
     def stop(self, grace_seconds: float) -> None:
         """Claim no more. Jobs still running after the grace period are interrupted and released."""
@@ -120,19 +125,26 @@ class Worker:
 
     async def _attempt(self, job: Delivery) -> None:
         task = self._live[job.id]
-        # Upkeep records the timeout. This timer stops the work on time even if Redis is away.
-        timer = job.timeout_ms and task.get_loop().call_later(job.timeout_ms / 1000, self._interrupt, job.id, task)
+        timer = None
+        if job.timeout_ms:
+            # Upkeep records the timeout. This timer stops the work on time even if Redis is away.
+            timer = task.get_loop().call_later(job.timeout_ms / 1000, self._interrupt, job.id, task)
+            self._ends_at[task] = time.monotonic() + job.timeout_ms / 1000
         try:
             outcome = await self._execute(job)
-        except Exception:
-            log.exception("could not run a job; it will return when its lease expires", job_id=job.id)
-            outcome = None
         except asyncio.CancelledError:
             # Reported only if it was not this worker that cancelled it.
             outcome = Failure(job.id, job.lease, message="the task cancelled itself", error_type="CancelledError")
+        except GeneratorExit:
+            raise
+        except BaseException:
+            # Whatever it was, the job must not stay held.
+            log.exception("could not run a job; it will return when its lease expires", job_id=job.id)
+            outcome = None
         finally:
             if timer:
                 timer.cancel()
+                del self._ends_at[task]
         if self._live.get(job.id) is task:
             del self._live[job.id]
             # Before the outcome, so that Redis answers the next claim first.
@@ -147,6 +159,7 @@ class Worker:
         if task is not None and self._live.get(job_id) is task:
             log.warning("interrupting a job that timed out, was cancelled or lost its lease", job_id=job_id)
             self._cancel(self._live.pop(job_id))
+            self._ends_at[task] = time.monotonic()
             task.get_loop().call_later(_STUCK_SECONDS, self._report_if_stuck, job_id, task)
 
     def _report_if_stuck(self, job_id: str, task: asyncio.Task[None]) -> None:
@@ -166,6 +179,7 @@ class Worker:
 
     def _on_ended(self, task: asyncio.Task[None]) -> None:
         self._attempts.discard(task)
+        self._ends_at.pop(task, None)
         self._changed.ring()
 
     def _on_lost(self, job_id: str) -> None:
