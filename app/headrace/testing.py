@@ -18,7 +18,7 @@ from headrace.store.embedded import EmbeddedServer, embedded_location
 from headrace.store.location import Location
 from headrace.tasks.app import App
 from headrace.tasks.client import Client
-from headrace.tasks.runner import open_runner
+from headrace.tasks.runner import open_runner, task_threads
 from headrace.tasks.search import JobInfo
 from headrace.tasks.task import Task
 
@@ -47,8 +47,9 @@ class JobQueue:
         The first exception of a task is raised here. With `scheduled`, delayed jobs run too, without their wait.
         """
         failures: list[BaseException] = []
-        async with Engine(app._client.location, app._client.limits) as engine, open_runner(app, 1) as runner:
-            runner.on_failure = failures.append
+        engine = Engine(app._client.location, app._client.limits)
+        async with engine, open_runner(app, task_threads(1)) as runner:
+            runner.failures = failures
 
             async def execute(delivery: Delivery) -> Outcome:
                 if delivery.type not in app._tasks:

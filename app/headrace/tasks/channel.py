@@ -1,6 +1,7 @@
 """Messages between a worker and one of its children: a line of JSON each way per job."""
 
 import asyncio
+import contextlib
 import socket
 from typing import Self
 
@@ -26,6 +27,9 @@ class Channel:
     async def send(self, message: Delivery | Outcome | None) -> None:
         """None says that the child is ready."""
         text = msgspec.json.encode(message).replace(b"\n", b" ")
+        if self._writer.is_closing():
+            # uvloop would raise RuntimeError.
+            raise ConnectionResetError
         self._writer.write(b"%b %b\n" % (type(message).__name__.encode(), text))
         await self._writer.drain()
 
@@ -43,4 +47,7 @@ class Channel:
         return (await self._reader.readuntil(b"\n")).partition(b" ")
 
     def close(self) -> None:
+        # Closing alone would tell the child nothing while a process that a task forked has a copy of this end.
+        with contextlib.suppress(OSError, RuntimeError):
+            self._writer.write_eof()
         self._writer.close()

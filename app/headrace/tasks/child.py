@@ -8,23 +8,37 @@ import signal
 import socket
 import threading
 from collections.abc import Callable
-
-import anyio
+from typing import NoReturn
 
 from headrace.tasks.app import App
 from headrace.tasks.channel import CLOSED, Channel
+from headrace.tasks.forks import STOP_SIGNALS, Forks
+from headrace.tasks.loop import OwnLoop
+from headrace.tasks.main_thread import MainThread
 from headrace.tasks.runner import open_runner
 
 
 def serve_parent(load_app: Callable[[], App], end: socket.socket) -> None:
-    # A group of its own: Ctrl-C leaves it its grace period, and killing it also kills what its task started.
+    # A group of its own, so that killing it also kills what its task started.
     os.setsid()
-    # Ignoring it for a moment discards one that came while it was blocked.
-    signal.signal(signal.SIGINT, signal.signal(signal.SIGINT, signal.SIG_IGN))
-    signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
+    _leave_stopping_to_parent(Forks(private=[end.fileno()]))
     end.set_inheritable(False)
     threading.Thread(target=_die_with_parent, name="headrace-parent", daemon=True).start()
-    anyio.run(_serve, load_app(), end, backend_options={"use_uvloop": True})
+    app = load_app()
+    with OwnLoop() as own:
+        main_thread = MainThread(own)
+        own.start(_serve(app, end, own, main_thread))
+        main_thread.run()
+
+
+def _leave_stopping_to_parent(forks: Forks) -> None:
+    """systemd signals every process of a service, but it is the worker that knows when the grace period is over."""
+    for number in STOP_SIGNALS:
+        # Not SIG_IGN, which the programs that a task runs would inherit.
+        signal.signal(number, lambda *_: None)
+        signal.siginterrupt(number, False)
+    forks.withhold_handlers()
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
 
 
 def _die_with_parent() -> None:
@@ -33,9 +47,14 @@ def _die_with_parent() -> None:
         os.killpg(0, signal.SIGKILL)
 
 
-async def _serve(app: App, end: socket.socket) -> None:
+def _exit(error: BaseException) -> NoReturn:
+    raise error
+
+
+async def _serve(app: App, end: socket.socket, own: OwnLoop, main_thread: MainThread) -> None:
     channel = await Channel.open(end)
-    async with open_runner(app, concurrency=1) as runner:
+    async with open_runner(app, main_thread) as runner:
+        own.expect_jobs(_exit)
         with contextlib.suppress(*CLOSED):
             await channel.send(None)
             while True:

@@ -6,31 +6,58 @@ import multiprocessing
 import os
 import signal
 import socket
+import time
 from collections.abc import Callable
 from multiprocessing import resource_tracker
 from multiprocessing.process import BaseProcess
 
 import anyio
-import structlog
 
+from headrace.engine.tracing import log
 from headrace.model.jobs import Delivery
-from headrace.model.reports import Outcome
+from headrace.model.reports import Outcome, Release
 from headrace.tasks.app import App
 from headrace.tasks.channel import CLOSED, Channel
 from headrace.tasks.child import serve_parent
-
-log = structlog.get_logger("headrace")
+from headrace.tasks.forks import STOP_SIGNALS
 
 _IDLE_SECONDS = 60
 _STOP_SECONDS = 2
+# Handing a job back costs a start of its queue's rate, which so small a share of its timeout is not worth.
+_NEGLIGIBLE_SHARE = 0.01
+# A start that takes longer may never end, and jobs would be handed back for ever without an error.
+_LONGEST_START_SECONDS = 300
 
 
 class _Child:
     def __init__(self, process: BaseProcess, channel: Channel) -> None:
         self.process = process
         self.channel = channel
-        self.is_ready = False
         self.retirement: asyncio.TimerHandle | None = None
+        self._started_at = time.monotonic()
+        self._start = asyncio.create_task(self._hear_ready())
+
+    @property
+    def is_starting(self) -> bool:
+        return not self._start.done()
+
+    async def _hear_ready(self) -> bool:
+        """False if it has died instead, which the next use of the channel will find too."""
+        with contextlib.suppress(*CLOSED):
+            await self.channel.receive_ready()
+            return True
+        return False
+
+    async def starts_in_time(self, timeout_ms: int | None) -> bool:
+        """Wait for its start. False if a job with this timeout must go back, since Redis counts that from the claim."""
+        began_at = time.monotonic()
+        if not timeout_ms or began_at - self._started_at > _LONGEST_START_SECONDS:
+            await asyncio.wait([self._start])
+            return True
+        # Half is left for the job to reach Redis in time.
+        await asyncio.wait([self._start], timeout=timeout_ms / 2000)
+        is_negligible = time.monotonic() - began_at <= _NEGLIGIBLE_SHARE * timeout_ms / 1000
+        return not self.is_starting and (is_negligible or not self._start.result())
 
     async def end(self, patience: float) -> int | None:
         """A closed channel asks it to leave its lifespan and exit. Whatever it started goes with it."""
@@ -56,16 +83,19 @@ class Children:
         self._ending: set[asyncio.Task[int | None]] = set()
 
     async def warm_up(self) -> None:
-        """Start one ahead of need, since starting counts against a job's timeout."""
+        """Start one ahead of need, so that the first job need not wait for it."""
         self._rest(await self._start())
 
     async def execute(self, delivery: Delivery) -> Outcome | None:
         """None if the child died."""
         child = self._take_idle() or await self._start()
+        is_working = False
         try:
-            if not child.is_ready:
-                await child.channel.receive_ready()
-                child.is_ready = True
+            if child.is_starting and not await child.starts_in_time(delivery.timeout_ms):
+                # With no delay, so that the job keeps its place, and a burst does not end without it.
+                self._rest(child)
+                return Release(delivery.id, delivery.lease)
+            is_working = True
             await child.channel.send(delivery)
             outcome = await child.channel.receive_outcome()
         except CLOSED:
@@ -73,11 +103,10 @@ class Children:
             log.error("a job's process died; the job will count as stalled", job_id=delivery.id, exit_status=status)
             return None
         except asyncio.CancelledError:
-            if child.is_ready:
+            if is_working:
                 child.kill()
                 self._end(child, 0)
             else:
-                # Kept, or a timeout shorter than a start could never be met.
                 self._rest(child)
             raise
         self._rest(child)
@@ -94,9 +123,9 @@ class Children:
             channel = await Channel.open(ours)
             # Not forked: this process has threads and open connections.
             process = multiprocessing.get_context("spawn").Process(target=serve_parent, args=(self._load_app, theirs))
-            # Until it has a session of its own, Ctrl-C would reach it too. Starting the tracker resets the mask.
+            # Until it has handlers of its own, these would kill it. Starting the tracker resets the mask.
             resource_tracker.ensure_running()
-            mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+            mask = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
             try:
                 process.start()
             finally:
@@ -105,7 +134,9 @@ class Children:
 
     def _take_idle(self) -> _Child | None:
         while self._idle:
-            child = self._idle.pop()
+            # The last to rest among those that are ready, so that the others can retire.
+            child = next((each for each in reversed(self._idle) if not each.is_starting), self._idle[-1])
+            self._idle.remove(child)
             if child.retirement:
                 child.retirement.cancel()
             if child.process.is_alive():

@@ -5,26 +5,25 @@ import contextlib
 import contextvars
 import functools
 import inspect
-import traceback
+import os
 from collections.abc import AsyncIterator, Awaitable, Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import Any
 
-import structlog
 from structlog.contextvars import bind_contextvars
 
-from headrace.engine.tracing import traced
+from headrace.engine.tracing import log, traced
 from headrace.model.errors import InvalidInput, quote
 from headrace.model.jobs import Delivery
 from headrace.model.reports import Completion, Failure, Outcome, Release
 from headrace.model.values import check_value
 from headrace.tasks import values
 from headrace.tasks.app import App
+from headrace.tasks.exceptions import backtrace_of, free_locals, message_of
+from headrace.tasks.forks import Forks, end_copy
 from headrace.tasks.running import RunningJob, running_job
 from headrace.tasks.steering import Abort, Retry, Snooze
 from headrace.tasks.task import Task
-
-log = structlog.get_logger("headrace")
 
 
 class UnknownType(LookupError):
@@ -32,8 +31,10 @@ class UnknownType(LookupError):
 
 
 class Runner:
-    def __init__(self, app: App, state: Any, threads: ThreadPoolExecutor) -> None:
-        self.on_failure: Callable[[BaseException], None] = lambda _: None
+    def __init__(self, app: App, state: Any, threads: Executor) -> None:
+        self.failures: list[BaseException] | None = None
+        """Give it a list to keep the tasks' exceptions, with their frames."""
+        self._pid = os.getpid()
         self._app = app
         self._state = state
         self._threads = threads
@@ -52,14 +53,23 @@ class Runner:
             else:
                 result = await self._call(delivery)
         except BaseException as error:
+            if os.getpid() != self._pid:
+                end_copy(error)
             # A task's own sys.exit() or stray CancelledError is its failure, and must not stop the worker.
             # cancelling() alone is not enough: before Python 3.13, a TaskGroup that fails leaves it set.
             is_cancelled = (
                 isinstance(error, asyncio.CancelledError) and (task := asyncio.current_task()) and task.cancelling()
             )
-            if is_cancelled or isinstance(error, GeneratorExit):
-                raise asyncio.CancelledError from None
-            return self._classify(delivery, error)
+            try:
+                if is_cancelled or isinstance(error, GeneratorExit):
+                    raise asyncio.CancelledError from None
+                return self._classify(delivery, error)
+            finally:
+                if self.failures is None:
+                    free_locals(error)
+        # The flag spares each job a system call.
+        if Forks.is_copy and os.getpid() != self._pid:
+            end_copy(None)
         return Completion(delivery.id, delivery.lease) if result is None else self._complete(delivery, result)
 
     def _through_middleware(self, job: RunningJob, delivery: Delivery) -> Awaitable[Any]:
@@ -93,7 +103,7 @@ class Runner:
             # Middleware may answer for a type that has no task.
             text = task._signature.encode_result(result) if task else values.encode("result", result)
             text = check_value("result", text, self._app._client.limits)
-        except InvalidInput as error:
+        except BaseException as error:
             # The work is done, and a retry would only repeat it.
             return self._fail(delivery, error, kill=True)
         return Completion(delivery.id, delivery.lease, text.decode())
@@ -102,55 +112,53 @@ class Runner:
         # A task group wraps what its tasks raise.
         while isinstance(error, BaseExceptionGroup) and len(error.exceptions) == 1:
             error = error.exceptions[0]
-        if isinstance(error, Snooze):
-            return Release(delivery.id, delivery.lease, error._delay_ms)
-        retry_in_ms = error._delay_ms if isinstance(error, Retry) else None
-        return self._fail(delivery, error, kill=isinstance(error, Abort), retry_in_ms=retry_in_ms)
+        # A subclass that did not call its base's __init__ has no delay, and is a failure like any other.
+        delay_ms = getattr(error, "_delay_ms", None) if isinstance(error, Retry | Snooze) else None
+        if isinstance(error, Snooze) and delay_ms is not None:
+            return Release(delivery.id, delivery.lease, delay_ms)
+        return self._fail(delivery, error, kill=isinstance(error, Abort), retry_in_ms=delay_ms)
 
     def _fail(self, delivery: Delivery, error: BaseException, *, kill: bool, retry_in_ms: int | None = None) -> Failure:
         error_type = type(error).__name__
         # A message about bad input quotes the payload, which stays out of the log.
         is_expected = isinstance(error, InvalidInput | Retry | Abort | UnknownType)
         log.warning("a job failed", error_type=error_type, **({} if is_expected else {"exc_info": error}))
-        self.on_failure(error)
+        if self.failures is not None:
+            self.failures.append(error)
         return Failure(
             delivery.id,
             delivery.lease,
-            message=_message(error) or error_type,
+            message=message_of(error) or error_type,
             error_type=error_type,
-            backtrace=_backtrace(error, self._app._client.limits.max_error_bytes),
+            backtrace=backtrace_of(error, self._app._client.limits.max_error_bytes),
             retry_in_ms=retry_in_ms,
             kill=kill,
         )
 
 
 def _call_plain(function: Callable[..., Any], arguments: dict[str, Any]) -> Any:
+    pid = os.getpid()
     try:
-        return function(**arguments)
-    except StopIteration as error:
-        # A future cannot carry it, and would never finish.
-        raise RuntimeError("the task raised StopIteration") from error
+        result = function(**arguments)
+    except BaseException as error:
+        if os.getpid() != pid:
+            end_copy(error)
+        if isinstance(error, StopIteration):
+            # A future cannot carry it, and would never finish.
+            raise RuntimeError("the task raised StopIteration") from error
+        raise
+    if os.getpid() != pid:
+        end_copy(None)
+    return result
 
 
-def _message(error: BaseException) -> str:
-    with contextlib.suppress(Exception):
-        return str(error).encode(errors="replace").decode()
-    return ""
-
-
-def _backtrace(error: BaseException, max_bytes: int) -> str:
-    """From the task's own frames on. If it is too long the end is kept, since that is where Python puts the cause."""
-    frames = error.__traceback__
-    while frames and frames.tb_frame.f_globals["__name__"] in (__name__, "concurrent.futures.thread"):
-        frames = frames.tb_next
-    text = "".join(traceback.format_exception(type(error), error, frames))
-    return text.encode(errors="replace")[-max_bytes:].decode(errors="ignore")
+def task_threads(count: int) -> Executor:
+    return ThreadPoolExecutor(count, thread_name_prefix="headrace-task")
 
 
 @contextlib.asynccontextmanager
-async def open_runner(app: App, concurrency: int) -> AsyncIterator[Runner]:
-    """Within the app's lifespan."""
-    threads = ThreadPoolExecutor(concurrency, thread_name_prefix="headrace-task")
+async def open_runner(app: App, threads: Executor) -> AsyncIterator[Runner]:
+    """Within the app's lifespan. Plain tasks run on `threads`, which are shut down at the end."""
     try:
         async with app._lifespan(app) if app._lifespan else contextlib.nullcontext() as state:
             yield Runner(app, state, threads)

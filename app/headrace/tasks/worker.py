@@ -13,7 +13,7 @@ from headrace.model.reports import Outcome, Release
 from headrace.model.workers import Profile
 from headrace.tasks.app import App
 from headrace.tasks.children import Children
-from headrace.tasks.runner import Runner, open_runner
+from headrace.tasks.runner import Runner, open_runner, task_threads
 from headrace.tasks.schedules import registered
 
 # A job that has stalled this often may be what kills its worker, so it gets a process of its own.
@@ -61,7 +61,7 @@ async def open_worker(
     """Within the app's lifespan. `load_app` gives child processes the same app."""
     for task in app._tasks.values():
         task._signature.check()
-    async with open_runner(app, concurrency) as runner:
+    async with open_runner(app, task_threads(concurrency)) as runner:
         children = Children(load_app)
         try:
             dispatcher = _Dispatcher(app, runner, children)
