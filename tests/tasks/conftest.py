@@ -1,3 +1,5 @@
+import textwrap
+
 import pytest
 
 from headrace.tasks.client import Client
@@ -24,6 +26,18 @@ def start_worker(location):
     yield start
     for worker in workers:
         worker.__exit__()
+
+
+@pytest.fixture
+def write_app(location, tmp_path):
+    """Each call saves an app under a few common imports, and returns the arguments of a worker for it."""
+
+    def write(source):
+        imports = "import asyncio, logging, os, signal, sys, time\nimport structlog\nfrom headrace import App\n"
+        (tmp_path / "tasks.py").write_text(imports + textwrap.dedent(source))
+        return ["tasks", *location_flags(location)]
+
+    return write
 
 
 class Marks:

@@ -13,6 +13,7 @@ from headrace.cli.operating.jobs import jobs
 from headrace.cli.operating.output import OutputClosed, note
 from headrace.cli.operating.queues import queues
 from headrace.cli.operating.scripts import scripts
+from headrace.cli.repeats import warn_of_repeats
 from headrace.cli.running.serve import serve
 from headrace.cli.running.worker import worker
 from headrace.model.errors import HeadraceError
@@ -36,6 +37,9 @@ _HELP = click.RichHelpConfiguration(
 @click.version_option(VERSION, prog_name="headrace")
 def headrace() -> None:
     """A job queue on Redis."""
+
+
+warn_of_repeats(headrace)
 
 
 def main() -> None:

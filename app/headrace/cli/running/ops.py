@@ -3,6 +3,7 @@
 import asyncio
 import socket
 import threading
+from collections.abc import Callable
 from typing import Self
 
 from aiohttp import web
@@ -20,6 +21,8 @@ class OpsListener:
     """Use as a context manager. A command's processes share the port, and any of them can answer for all."""
 
     def __init__(self, address: tuple[str, int], location: Location, metrics_dir: str | None = None) -> None:
+        self.find_fault: Callable[[], str | None] = lambda: None
+        """Says why this process cannot work, if it cannot. It is called on the listener's thread."""
         self._address = address
         self._store = Store(location)
         self._metrics_dir = metrics_dir
@@ -51,6 +54,8 @@ class OpsListener:
         await self._store.close()
 
     async def _health(self, _: web.Request) -> web.Response:
+        if fault := self.find_fault():
+            return web.json_response({"error": fault}, status=503)
         return web.json_response({"status": "ok"})
 
     async def _ready(self, request: web.Request) -> web.Response:

@@ -1,5 +1,7 @@
 """Keeps a number of worker processes running."""
 
+import contextlib
+import enum
 import multiprocessing
 import signal
 import sys
@@ -9,27 +11,37 @@ from collections.abc import Callable
 from multiprocessing.connection import Connection, wait
 from pathlib import Path
 
-import structlog
-
 from headrace.cli.running.processes import stop_with_parent
+from headrace.engine.tracing import log
 from headrace.model.errors import HeadraceError, StartupError
 
-log = structlog.get_logger("headrace")
 
-Work = Callable[[Callable[[], None]], None]
-"""Runs in a child, and calls its argument once it has started up."""
+class Stage(enum.Enum):
+    WORKING = enum.auto()
+    FINISHED = enum.auto()
+
+
+Report = Callable[[Stage], None]
+Work = Callable[[Report], None]
+"""Runs in a child, and reports each stage that it reaches."""
 
 _LOOK_SECONDS = 0.1
 _RESTART_SECONDS = 1.0
 
 
 def _run_child(work: Work, report: Connection) -> None:
-    """Reports an empty string when it is up, or else why it is not."""
+    """Reports its stages, and any error's text."""
+
+    def send(message: Stage | str) -> None:
+        # The supervisor may be gone.
+        with contextlib.suppress(OSError):
+            report.send(message)
+
     stop_with_parent()
     try:
-        work(lambda: report.send(""))
+        work(send)
     except HeadraceError as error:
-        report.send(str(error))
+        send(str(error))
         sys.exit(1)
     except KeyboardInterrupt:
         sys.exit(0)
@@ -44,13 +56,13 @@ class _Child:
         self.process.start()
         report.close()
 
-    def report(self) -> str | None:
-        """The first report of a child that has exited, if it made one."""
-        with self._reports:
-            try:
-                return str(self._reports.recv()) if self._reports.poll() else None
-            except EOFError:
-                return None
+    def reports(self) -> list[Stage | str]:
+        """All that a child which has exited had to say."""
+        reports = []
+        with self._reports, contextlib.suppress(EOFError):
+            while self._reports.poll():
+                reports.append(self._reports.recv())
+        return reports
 
 
 class Supervisor:
@@ -108,12 +120,15 @@ class Supervisor:
         wait([child.process.sentinel for child in self._children], _LOOK_SECONDS)
         for child in [child for child in self._children if not child.process.is_alive()]:
             self._children.remove(child)
-            if not (self._is_stopping or (self._burst and child.process.exitcode == 0)):
-                self._replace(child)
+            reports = child.reports()
+            # The status alone would not do: a task can end its process with 0.
+            has_finished = Stage.FINISHED in reports and child.process.exitcode == 0
+            if not (self._is_stopping or (self._burst and has_finished)):
+                self._replace(child, reports)
 
-    def _replace(self, child: _Child) -> None:
-        report, status = child.report(), child.process.exitcode
-        if report != "":
+    def _replace(self, child: _Child, reports: list[Stage | str]) -> None:
+        report, status = next((each for each in reports if isinstance(each, str)), None), child.process.exitcode
+        if Stage.WORKING not in reports:
             reason = report or f"a worker process exited with status {status} while starting"
             if self._reload:
                 log.error("cannot start; waiting for a file to change", reason=reason)

@@ -10,7 +10,10 @@ from click.core import ParameterSource
 
 from headrace.cli.logs import configure_logs
 from headrace.cli.options import checked, limit_options, location_flags, log_level_option, option
+from headrace.cli.repeats import CommaSeparated
 from headrace.cli.running.ports import ops_options
+from headrace.cli.running.reaper import leave_a_reaper
+from headrace.cli.running.streams import flush_streams, open_closed_streams
 from headrace.cli.running.supervisor import Supervisor
 from headrace.cli.running.webhook_options import webhook_options
 from headrace.cli.running.worker_process import Plan, work
@@ -22,10 +25,10 @@ from headrace.webhooks.settings import WebhookSettings
 _RELOAD_GRACE_SECONDS = 1.0
 
 
-def _read_queues(text: str | None) -> list[str] | None:
-    if text is None:
+def _read_queues(texts: tuple[str, ...]) -> list[str] | None:
+    if not texts:
         return None
-    if queues := [name.strip() for name in text.split(",") if name.strip()]:
+    if queues := [name.strip() for name in ",".join(texts).split(",") if name.strip()]:
         return check_queues("queue", queues, Limits())
     raise InvalidInput("it is empty; name some queues, or leave it out for those of the app's tasks")
 
@@ -41,7 +44,14 @@ def _check_grace(seconds: float) -> float:
 @click.option_panel("Webhooks")
 @click.option_panel("Limits")
 @click.argument("target", metavar="[MODULE:APP]", envvar="HEADRACE_APP", required=False)
-@option("--queues", metavar="A,B", callback=checked(_read_queues), help="Default: the queues of the app's tasks.")
+@option(
+    "--queues",
+    type=CommaSeparated(),
+    multiple=True,
+    metavar="A,B",
+    callback=checked(_read_queues),
+    help="Repeatable. Default: the queues of the app's tasks.",
+)
 @option("--concurrency", type=click.IntRange(1, 100_000), metavar="N", default=10, help="Jobs at once, per process.")
 @option("--processes", type=click.IntRange(1, 1024), metavar="N", help="Run this many, and replace any that dies.")
 @option(
@@ -99,11 +109,17 @@ def worker(
         concurrency=concurrency,
         grace=_RELOAD_GRACE_SECONDS if reload and source("grace") is ParameterSource.DEFAULT else grace,
         burst=burst,
+        reload=reload,
+        # A worker that looks stuck under --reload is more likely in a debugger.
+        exit_if_stuck=bool(processes) and not reload,
         ops_address=ops_address,
         log_level=log_level,
     )
+    open_closed_streams()
+    leave_a_reaper()
     configure_logs(log_level)
     if processes or reload:
         Supervisor(functools.partial(work, plan), processes or 1, reload=reload, burst=burst).run()
+        flush_streams()
     else:
-        work(plan, on_ready=lambda: None)
+        work(plan, report=lambda _: None)

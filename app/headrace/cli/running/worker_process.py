@@ -3,31 +3,28 @@
 import asyncio
 import contextlib
 import gc
-import logging
 import os
-import signal
-import sys
-import threading
-from collections.abc import Callable
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
-import anyio
-import structlog
-
-from headrace.cli.logs import configure_logs
+from headrace.cli.logs import configure_logs, give_way_to_basic_config, guard_own_logs
 from headrace.cli.running.processes import allow_many_connections
 from headrace.cli.running.redis_check import check_redis
 from headrace.cli.running.spans import export_spans
+from headrace.cli.running.stopping import Stopper
+from headrace.cli.running.streams import flush_streams, prepare_streams
+from headrace.cli.running.supervisor import Report, Stage
+from headrace.cli.running.watchdog import Watchdog
 from headrace.engine.engine import Engine
-from headrace.engine.worker import Worker
+from headrace.engine.tracing import log
+from headrace.model.errors import StartupError
 from headrace.model.limits import Limits
 from headrace.tasks.app import App
 from headrace.tasks.loading import load_app
+from headrace.tasks.loop import OwnLoop
 from headrace.tasks.worker import open_worker, queues_of
 from headrace.webhooks.settings import WebhookSettings
-
-log = structlog.get_logger("headrace")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,23 +39,64 @@ class Plan:
     concurrency: int
     grace: float
     burst: bool
+    reload: bool
+    exit_if_stuck: bool
     ops_address: tuple[str, int] | None
     log_level: str
 
     def load_app(self) -> App:
+        """Also sets up the process, be it the worker or one of its children."""
+        prepare_streams(always_read=self.reload)
         # First, so that the app's own logging set-up has the last word.
         configure_logs(self.log_level)
+        give_way_to_basic_config()
+        guard_own_logs()
         app = App() if self.target is None else load_app(self.target)
         app._client.configure(app._client.locate(self.redis_url, self.namespace, self.data_dir), self.limits)
         export_spans()
         return app
 
 
-def work(plan: Plan, on_ready: Callable[[], None]) -> None:
-    anyio.run(_work, plan, plan.load_app(), on_ready, backend_options={"use_uvloop": True})
+def work(plan: Plan, report: Report) -> None:
+    try:
+        status = _run(plan, report)
+    except SystemExit as error:
+        if error.code:
+            raise
+        # A service manager would take 0 for a stop that it had asked for, and start no other worker.
+        raise StartupError("the app called sys.exit() on import or in its lifespan, so the worker ends") from None
+    finally:
+        flush_streams()
+    if status:
+        raise SystemExit(status)
 
 
-async def _work(plan: Plan, app: App, on_ready: Callable[[], None]) -> None:
+def _run(plan: Plan, report: Report) -> int:
+    app = plan.load_app()
+    with OwnLoop() as own:
+        stopper = Stopper(own.loop, plan.grace)
+        own.start(_work(plan, app, own, stopper, report))
+        own.run()
+    return stopper.status
+
+
+async def _work(plan: Plan, app: App, own: OwnLoop, stopper: Stopper, report: Report) -> None:
+    try:
+        await _serve(plan, app, own, stopper, report)
+        report(Stage.FINISHED)
+        log.info("stopped")
+    except BaseException:
+        stopper.status = 1
+        if stopper.has_stragglers:
+            # The process is about to end without a traceback.
+            log.exception("the worker failed")
+        raise
+    finally:
+        if stopper.workers:
+            stopper.see_out()
+
+
+async def _serve(plan: Plan, app: App, own: OwnLoop, stopper: Stopper, report: Report) -> None:
     location = app._client.location
     queues = [] if plan.target is None else queues_of(app)
     await check_redis(location)
@@ -70,18 +108,22 @@ async def _work(plan: Plan, app: App, on_ready: Callable[[], None]) -> None:
             # Not at the top: aiohttp is slow to import.
             from headrace.webhooks.worker import open_webhook_worker  # noqa: PLC0415
 
+            guard_own_logs()
             allow_many_connections()
             openers.append(open_webhook_worker(plan.webhooks, engine, plan.queues or ()))
-        workers = [await stack.enter_async_context(opener) for opener in openers]
-        on_stop: Callable[[], None] | None = None
+        workers = stopper.workers = [await stack.enter_async_context(opener) for opener in openers]
+        watchdog = stack.enter_context(Watchdog(engine, workers, stopper.make_way if plan.exit_if_stuck else None))
         if plan.ops_address:
             from headrace.cli.running.ops import OpsListener  # noqa: PLC0415
 
-            on_stop = stack.enter_context(OpsListener(plan.ops_address, location)).fail_readiness
-        _stop_on_signals(workers, plan.grace, on_stop)
+            ops = stack.enter_context(OpsListener(plan.ops_address, location))
+            ops.find_fault, stopper.on_stop = lambda: watchdog.fault, ops.fail_readiness
+        stopper.take_signals()
+        own.expect_jobs(stopper.on_exit)
+        _warn_of_idle_loop(app)
         # Or each full collection would pause the jobs to look through every module again.
         gc.freeze()
-        on_ready()
+        report(Stage.WORKING)
         log.info(
             "working",
             queues=plan.queues or queues,
@@ -92,34 +134,15 @@ async def _work(plan: Plan, app: App, on_ready: Callable[[], None]) -> None:
             pid=os.getpid(),
         )
         await asyncio.gather(*(worker.run(burst=plan.burst) for worker in workers))
-    log.info("stopped")
-    if any(worker.has_stragglers for worker in workers):
-        _exit_now()
-    # Python would wait for ever on a thread that a task left behind.
-    backstop = threading.Timer(5, _exit_now)
-    backstop.daemon = True
-    backstop.start()
 
 
-def _exit_now() -> None:
-    """For work that cannot be interrupted. Its job has been released, so it must not go on."""
-    logging.shutdown()
-    sys.stdout.flush()
-    os._exit(0)
-
-
-def _stop_on_signals(workers: list[Worker], grace: float, on_stop: Callable[[], None] | None) -> None:
-    """A second Ctrl-C ends the grace period. SIGTERM may well come twice, from a supervisor and from systemd."""
-    received: list[int] = []
-
-    def on_signal(number: int) -> None:
-        if not received:
-            log.info("stopping; running jobs may finish first", grace_seconds=grace)
-        received.append(number)
-        if on_stop:
-            on_stop()
-        for worker in workers:
-            worker.stop(grace if received.count(signal.SIGINT) < 2 else 0)
-
-    for number in (signal.SIGTERM, signal.SIGINT):
-        asyncio.get_running_loop().add_signal_handler(number, on_signal, number)
+def _warn_of_idle_loop(app: App) -> None:
+    """The worker cannot adopt a loop that the import made: the app may run that one itself, from a plain task."""
+    with warnings.catch_warnings(action="ignore"), contextlib.suppress(AttributeError):
+        # No public call reads the thread's loop while another is running.
+        loop = asyncio.get_event_loop_policy()._local._loop  # type: ignore[attr-defined]
+        if not (loop.is_running() or loop.is_closed()) and any(task._is_async for task in app._tasks.values()):
+            log.warning(
+                "the app took an event loop on import that the worker does not run, so a task that awaits something "
+                "on it waits for ever; create async clients in the app's lifespan"
+            )
