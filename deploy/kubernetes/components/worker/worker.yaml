@@ -42,7 +42,7 @@ spec:
             httpGet: {path: /ready, port: ops}
             periodSeconds: 5
             timeoutSeconds: 5
-          # It does not ask Redis, so an outage there restarts no running pod.
+          # It fails once the worker is stuck. It does not ask Redis, so an outage there restarts no running pod.
           livenessProbe:
             httpGet: {path: /health, port: ops}
             timeoutSeconds: 5
