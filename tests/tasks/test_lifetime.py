@@ -247,7 +247,7 @@ def test_a_breakpoint_under_reload_opens_the_debugger(location):
     with Commands(location, ROOT).on_terminal("worker", "tests.tasks.unruly:app", "--reload") as terminal:
         for count, place in enumerate(unruly.PLACES, 1):
             handle = unruly.debug[place].enqueue_sync()
-            wait_until(lambda count=count: terminal.text.count("-> return secret") == count)
+            wait_until(lambda count=count: terminal.text.count(")debug()") == count)
 
             terminal.type(f"p secret * {111_111 * count}\n")
             terminal.expect(str(666_666 * count))
