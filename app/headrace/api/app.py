@@ -5,7 +5,6 @@ from collections.abc import AsyncIterator, Callable
 from contextlib import AbstractAsyncContextManager
 from typing import Any
 
-import structlog
 from litestar import Litestar, Request, Response
 from litestar.exceptions import HTTPException
 from litestar.types import ASGIApp
@@ -25,10 +24,8 @@ from headrace.api.schema_page import schema_handlers
 from headrace.api.settings import Settings
 from headrace.engine.engine import Engine
 from headrace.engine.search import Search
+from headrace.log import log
 from headrace.model.errors import quote
-
-log = structlog.get_logger("headrace")
-
 
 Beside = Callable[[Engine, Callable[[], None]], AbstractAsyncContextManager[None]]
 """Lasts as long as the API does. Its second argument ends open streams: call that when told to stop."""

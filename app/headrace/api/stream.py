@@ -8,9 +8,9 @@ from headrace.api.call import Pod
 from headrace.api.formats import JSON
 from headrace.api.frames import Framing
 from headrace.api.replies import refused
+from headrace.engine.bell import Bell
 from headrace.engine.claimer import Terms
 from headrace.engine.consumer import Consumer
-from headrace.engine.wakeups import Bell
 from headrace.model.errors import Unavailable
 from headrace.model.reports import Heartbeat, Release
 from headrace.model.workers import Profile

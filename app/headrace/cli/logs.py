@@ -9,8 +9,6 @@ from typing import Any
 import structlog
 from structlog.typing import EventDict, Processor
 
-from headrace.engine.tracing import log
-
 _basic_config = logging.basicConfig
 _RECORD_FIELDS = {*vars(logging.makeLogRecord({})), "message", "asctime"}
 
@@ -82,11 +80,3 @@ def give_way_to_basic_config() -> None:
         _basic_config(**settings)
 
     logging.basicConfig = basic_config
-
-
-def guard_own_logs() -> None:
-    """Give each of Headrace's loaded modules the log that never raises, since an app's processors and files may."""
-    plain = type(structlog.get_logger())
-    for name, module in list(sys.modules.items()):
-        if name.startswith("headrace.") and isinstance(vars(module).get("log"), plain):
-            vars(module)["log"] = log

@@ -7,7 +7,6 @@ from typing import Self
 
 import anyio
 import anyio.to_thread
-import structlog
 
 from headrace.engine.alarm import Alarm
 from headrace.engine.presence import Presence
@@ -15,11 +14,10 @@ from headrace.engine.renewal import Renewal
 from headrace.engine.transit import Transit
 from headrace.engine.upkeep import Upkeep
 from headrace.engine.wakeups import Wakeups
+from headrace.log import log
 from headrace.model.limits import Limits
 from headrace.store.location import Location
 from headrace.store.store import Store
-
-log = structlog.get_logger("headrace")
 
 _FAREWELL_SECONDS = 0.5
 
@@ -51,6 +49,10 @@ class Engine:
             await self.wakeups.close()
             await self.store.close()
             await anyio.to_thread.run_sync(self._thread.join)
+
+    @property
+    def is_renewing(self) -> bool:
+        return self._thread.is_alive()
 
     async def catch_up(self) -> None:
         """Do all the upkeep that is due, now."""

@@ -4,14 +4,11 @@ import asyncio
 import contextlib
 from collections.abc import Callable
 
-import structlog
-
+from headrace.log import log
 from headrace.model.errors import HeadraceError, Rejected, Unavailable
 from headrace.model.reports import Completion, Failure, Outcome, Release
 from headrace.store.connection import CALL_BYTES
 from headrace.store.store import Store
-
-log = structlog.get_logger("headrace")
 
 _RETRY_SECONDS = 0.1
 _PING_SECONDS = 1.0

@@ -1,18 +1,17 @@
-"""What an attempt tells its observers: log lines, its trace, and a span if the process has set up OpenTelemetry.
+"""What an attempt tells its observers: its trace, and a span if the process has set up OpenTelemetry.
 
-The app may have set up any of these, so any may raise. That never changes what becomes of a job.
+The app may have set up the tracing, so it may raise. That never changes what becomes of a job.
 """
 
 import contextlib
-import functools
 import sys
 from collections.abc import Awaitable, Callable, Iterator
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
-import structlog
 from structlog.contextvars import bind_contextvars
 
+from headrace.log import log
 from headrace.model.jobs import Delivery
 from headrace.model.reports import Failure, Outcome
 from headrace.model.traces import Context, read_context
@@ -22,20 +21,6 @@ D = TypeVar("D", bound=Delivery)
 
 _carried: ContextVar[Context | None] = ContextVar("headrace_trace", default=None)
 _OBSERVERS_ERRORS = (Exception, SystemExit)
-
-
-class _Log:
-    """Has the methods of a structlog logger, but drops a line that cannot be logged."""
-
-    def __getattr__(self, level: str) -> Callable[..., None]:
-        return functools.partial(self._write, level)
-
-    def _write(self, level: str, /, *args: Any, **fields: Any) -> None:
-        with contextlib.suppress(*_OBSERVERS_ERRORS):
-            getattr(structlog.get_logger("headrace"), level)(*args, **fields)
-
-
-log = _Log()
 
 
 def current_context() -> Context | None:

@@ -3,13 +3,10 @@
 import asyncio
 import time
 
-import structlog
-
 from headrace.engine.alarm import Alarm
+from headrace.log import log
 from headrace.model.errors import Unavailable
 from headrace.store.store import Store
-
-log = structlog.get_logger("headrace")
 
 # Scripts announce whatever falls due sooner than this. See TICK_MS in lua/lib/events.lua.
 _TICK_SECONDS = 1.0

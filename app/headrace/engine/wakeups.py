@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 
 import anyio
 
-from headrace.engine.bell import Bell as Bell  # noqa: PLC0414
+from headrace.engine.bell import Bell
 from headrace.engine.interests import Interests, Topic
 from headrace.store.events import Event, listen
 from headrace.store.store import Store

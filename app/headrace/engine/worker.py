@@ -7,12 +7,12 @@ from collections.abc import Awaitable, Callable
 
 import anyio
 
+from headrace.engine.bell import Bell
 from headrace.engine.claimer import Terms
 from headrace.engine.consumer import Consumer
 from headrace.engine.engine import Engine
 from headrace.engine.outbox import Outbox
-from headrace.engine.tracing import log
-from headrace.engine.wakeups import Bell
+from headrace.log import log
 from headrace.model.errors import Unavailable
 from headrace.model.jobs import Delivery
 from headrace.model.reports import Failure, Outcome, Release

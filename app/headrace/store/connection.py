@@ -9,10 +9,10 @@ import time
 from collections.abc import Awaitable, Callable, Iterator, Sequence
 from typing import Any
 
-import structlog
 from redis import exceptions
 from redis._parsers.helpers import parse_info
 
+from headrace.log import log
 from headrace.store.driver import ON_LOOP, Background, Driver
 from headrace.store.faults import Oversized, Silent, Unreplicated, explain, is_transient, may_be_elsewhere
 from headrace.store.finder import Finder
@@ -20,8 +20,6 @@ from headrace.store.location import Location
 from headrace.store.scripts import Script, load_script
 from headrace.store.url import Node
 from headrace.store.wire import CHUNK_BYTES, Wire
-
-log = structlog.get_logger("headrace")
 
 RETRY_WINDOW = 2.0
 """A call is repeated for this long, and at least once. Receipts outlive it many times over."""

@@ -4,18 +4,16 @@ from collections.abc import Sequence
 from typing import Any, Literal
 
 import msgspec
-import structlog
 from cronsim import CronSimError
 from msgspec import Struct
 
+from headrace.log import log
 from headrace.model.crons import MAX_ENTRIES, CronEntry, CronGroup, NewEntry
 from headrace.model.errors import Conflict, InvalidInput, NotFound, quote
 from headrace.model.options import DEFAULT_PRIORITY
 from headrace.model.schedules import DEFAULT_ZONE, next_run
 from headrace.model.webhooks import Hidden
 from headrace.store.calls import Calls
-
-log = structlog.get_logger("headrace")
 
 
 class _Tick(Struct, omit_defaults=True):

@@ -12,12 +12,10 @@ from typing import IO, Self
 from urllib.parse import quote
 
 import platformdirs
-import structlog
 
+from headrace.log import log
 from headrace.model.errors import StartupError
 from headrace.store.location import Location
-
-log = structlog.get_logger("headrace")
 
 # The shell becomes Valkey, leaving behind a watcher on a pipe from this process. However this process
 # ends, even by kill -9, the pipe closes and the watcher stops its process group.

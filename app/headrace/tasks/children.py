@@ -13,7 +13,7 @@ from multiprocessing.process import BaseProcess
 
 import anyio
 
-from headrace.engine.tracing import log
+from headrace.log import log
 from headrace.model.jobs import Delivery
 from headrace.model.reports import Outcome, Release
 from headrace.tasks.app import App

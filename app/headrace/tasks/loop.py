@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import uvloop
 
-from headrace.engine.tracing import log
+from headrace.log import log
 
 _EXITS = (SystemExit, KeyboardInterrupt)
 

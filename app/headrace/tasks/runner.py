@@ -12,7 +12,8 @@ from typing import Any
 
 from structlog.contextvars import bind_contextvars
 
-from headrace.engine.tracing import log, traced
+from headrace.engine.tracing import traced
+from headrace.log import log
 from headrace.model.errors import InvalidInput, quote
 from headrace.model.jobs import Delivery
 from headrace.model.reports import Completion, Failure, Outcome, Release

@@ -6,15 +6,12 @@ from collections.abc import AsyncIterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import structlog
-
+from headrace.log import log
 from headrace.model.crons import NewEntry, check_entry_count
 from headrace.model.errors import InvalidInput, NotFound, Unavailable
 from headrace.store.store import Store
 from headrace.tasks.options import TaskOptions
 from headrace.tasks.task import Task
-
-log = structlog.get_logger("headrace")
 
 DEFAULT_NAME = "default"
 

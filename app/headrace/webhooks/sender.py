@@ -8,11 +8,11 @@ from urllib.parse import quote as quote_url
 from urllib.parse import urljoin, urlsplit
 
 import aiohttp
-import structlog
 from aiohttp.abc import AbstractResolver
 from yarl import URL
 
 from headrace.engine.tracing import current_context, traced
+from headrace.log import log
 from headrace.model.errors import quote
 from headrace.model.jobs import Delivery, WebhookDelivery
 from headrace.model.limits import Limits
@@ -24,8 +24,6 @@ from headrace.webhooks.guard import AddressRefused, Guard
 from headrace.webhooks.settings import WebhookSettings
 from headrace.webhooks.shares import Crowded, Shares
 from headrace.webhooks.signing import signed_headers
-
-log = structlog.get_logger("headrace")
 
 _MOST_REDIRECTS = 10
 _REDIRECTS = (301, 302, 303, 307, 308)

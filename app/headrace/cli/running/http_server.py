@@ -8,7 +8,6 @@ import time
 from dataclasses import dataclass
 from typing import Any
 
-import structlog
 from granian import Granian
 from granian.constants import Interfaces, RuntimeModes, SSLProtocols
 from granian.http import HTTP2Settings
@@ -17,10 +16,9 @@ from granian.log import LogLevels
 from headrace.api.settings import Settings
 from headrace.cli.running.access_options import Access
 from headrace.cli.running.processes import allow_many_connections
+from headrace.log import log
 from headrace.store.location import Location
 from headrace.webhooks.settings import WebhookSettings
-
-log = structlog.get_logger("headrace")
 
 # Granian's backpressure counts connections, so streams must never use it all up.
 _SPARE_CONNECTIONS = 10_000

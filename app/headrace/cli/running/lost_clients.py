@@ -13,9 +13,7 @@ import struct
 import sys
 from collections.abc import Iterator
 
-import structlog
-
-log = structlog.get_logger("headrace")
+from headrace.log import log
 
 # Of `struct tcp_info`: retransmits, probes, last_data_sent, last_data_recv and last_ack_recv.
 _TCP_INFO = struct.Struct("=2xBB40xI4xII")

@@ -2,13 +2,10 @@
 
 import contextlib
 
-import structlog
-
+from headrace.log import log
 from headrace.model.errors import Unavailable
 from headrace.store.location import Location
 from headrace.store.store import Store
-
-log = structlog.get_logger("headrace")
 
 
 async def check_redis(location: Location) -> None:

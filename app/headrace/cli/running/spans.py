@@ -3,9 +3,7 @@
 import multiprocessing.util
 import os
 
-import structlog
-
-log = structlog.get_logger("headrace")
+from headrace.log import log
 
 
 def export_spans() -> None:

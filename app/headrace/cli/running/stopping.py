@@ -11,8 +11,8 @@ from collections.abc import Callable
 from typing import NoReturn
 
 from headrace.cli.running.streams import flush_streams
-from headrace.engine.tracing import log
 from headrace.engine.worker import Worker
+from headrace.log import log
 from headrace.tasks.forks import STOP_SIGNALS, Forks
 
 _LINGER_SECONDS = 5

@@ -12,7 +12,7 @@ from multiprocessing.connection import Connection, wait
 from pathlib import Path
 
 from headrace.cli.running.processes import stop_with_parent
-from headrace.engine.tracing import log
+from headrace.log import log
 from headrace.model.errors import HeadraceError, StartupError
 
 

@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 from typing import Self
 
 from headrace.engine.engine import Engine
-from headrace.engine.tracing import log
 from headrace.engine.worker import Worker
+from headrace.log import log
 
 _STUCK_SECONDS = 120.0
 _LOOK_SECONDS = 1.0
@@ -54,7 +54,7 @@ class Watchdog:
         self._asked_at = None
 
     def _diagnose(self, is_blocked: bool) -> str | None:
-        if not self._engine._thread.is_alive():
+        if not self._engine.is_renewing:
             return "the thread that renews its leases has ended; restart it"
         # A job that blocks the loop within its time is still working, however long that is.
         blocker = asyncio.current_task(self._loop) if is_blocked else None

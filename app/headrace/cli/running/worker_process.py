@@ -8,7 +8,7 @@ import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
-from headrace.cli.logs import configure_logs, give_way_to_basic_config, guard_own_logs
+from headrace.cli.logs import configure_logs, give_way_to_basic_config
 from headrace.cli.running.processes import allow_many_connections
 from headrace.cli.running.redis_check import check_redis
 from headrace.cli.running.spans import export_spans
@@ -17,7 +17,7 @@ from headrace.cli.running.streams import flush_streams, prepare_streams
 from headrace.cli.running.supervisor import Report, Stage
 from headrace.cli.running.watchdog import Watchdog
 from headrace.engine.engine import Engine
-from headrace.engine.tracing import log
+from headrace.log import log
 from headrace.model.errors import StartupError
 from headrace.model.limits import Limits
 from headrace.tasks.app import App
@@ -50,7 +50,6 @@ class Plan:
         # First, so that the app's own logging set-up has the last word.
         configure_logs(self.log_level)
         give_way_to_basic_config()
-        guard_own_logs()
         app = App() if self.target is None else load_app(self.target)
         app._client.configure(app._client.locate(self.redis_url, self.namespace, self.data_dir), self.limits)
         export_spans()
@@ -108,7 +107,6 @@ async def _serve(plan: Plan, app: App, own: OwnLoop, stopper: Stopper, report: R
             # Not at the top: aiohttp is slow to import.
             from headrace.webhooks.worker import open_webhook_worker  # noqa: PLC0415
 
-            guard_own_logs()
             allow_many_connections()
             openers.append(open_webhook_worker(plan.webhooks, engine, plan.queues or ()))
         workers = stopper.workers = [await stack.enter_async_context(opener) for opener in openers]

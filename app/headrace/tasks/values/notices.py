@@ -5,11 +5,8 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
-import structlog
-
+from headrace.log import log
 from headrace.tasks.values.findings import Change, name_of
-
-log = structlog.get_logger("headrace")
 
 _SHOWN_DEPTH = 4
 
