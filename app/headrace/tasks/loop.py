@@ -6,8 +6,6 @@ import traceback
 from collections.abc import Callable, Coroutine
 from typing import Any, Self
 
-import uvloop
-
 from headrace.log import log
 
 _EXITS = (SystemExit, KeyboardInterrupt)
@@ -21,6 +19,9 @@ class OwnLoop:
     """
 
     def __init__(self) -> None:
+        # Not at the top: Windows has none, and every command imports this module.
+        import uvloop  # noqa: PLC0415
+
         self._runner = asyncio.Runner(loop_factory=uvloop.new_event_loop)
         self.loop = self._runner.get_loop()
         self._standing: set[asyncio.Task[Any]] = set()

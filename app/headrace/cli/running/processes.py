@@ -3,7 +3,6 @@
 import contextlib
 import multiprocessing
 import os
-import resource
 import signal
 import threading
 
@@ -22,6 +21,9 @@ def stop_with_parent() -> None:
 
 def allow_many_connections() -> None:
     """The usual soft limit is 1,024 open files, or 256 on macOS."""
+    # Not at the top: Windows has none, and every command imports this module.
+    import resource  # noqa: PLC0415
+
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     wanted = 65_536 if hard == resource.RLIM_INFINITY else hard
     with contextlib.suppress(ValueError, OSError):

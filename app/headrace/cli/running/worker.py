@@ -11,6 +11,7 @@ from click.core import ParameterSource
 from headrace.cli.logs import configure_logs
 from headrace.cli.options import checked, limit_options, location_flags, log_level_option, option
 from headrace.cli.repeats import CommaSeparated
+from headrace.cli.running.platforms import check_can_run
 from headrace.cli.running.ports import ops_options
 from headrace.cli.running.reaper import leave_a_reaper
 from headrace.cli.running.streams import flush_streams, open_closed_streams
@@ -90,6 +91,7 @@ def worker(
     limits: Limits,
 ) -> None:
     """Run an app's tasks, as in: headrace worker tasks:app"""
+    check_can_run("worker", "uvloop")
     if target is None and not webhooks:
         raise click.UsageError("name a MODULE:APP, as in `headrace worker tasks:app`, or give --webhooks")
     if burst and reload:
