@@ -5,7 +5,7 @@
 --          An entry is {name, expression, timezone?, zone, paused?, next_at?, options, body}.
 --          "replace" sets the group and removes its other entries. "add", "update" and "put" leave the rest
 --          alone, and their `timezone` is the group's as the caller read it.
---          `registered_at` is a worker's, for cron_registered.lua.
+--          `registered_at` is when a worker started. If a later one has registered the group, nothing changes.
 -- Reply    "ok", "stale" if that time zone has changed, "exists" for "add", "not_found" for "update", or "full"
 local crons = require("crons")
 local keys = require("keys")
@@ -48,6 +48,10 @@ local function refusal(request, record)
 end
 
 return script.each(function(request)
+  local mark = "registered:" .. request.group
+  if request.registered_at and request.registered_at < (tonumber(redis.call("HGET", keys.meta, mark)) or 0) then
+    return "ok"
+  end
   local record = crons.group(request.group) or { paused = false }
   if request.mode == "replace" then
     record.timezone = request.timezone
@@ -61,7 +65,7 @@ return script.each(function(request)
   end
   crons.save_group(request.group, record)
   if request.registered_at then
-    writes.later("HSET", keys.meta, "registered:" .. request.group, request.registered_at)
+    writes.later("HSET", keys.meta, mark, request.registered_at)
   end
   for _, given in ipairs(request.entries) do
     put_entry(request.group, given)

@@ -7,6 +7,7 @@ from dataclasses import replace
 import pytest
 from structlog.testing import capture_logs
 
+from headrace.engine import transit
 from headrace.engine.claimer import Terms
 from headrace.engine.consumer import Consumer
 from headrace.engine.engine import Engine
@@ -18,7 +19,7 @@ from headrace.store.store import Store
 from tests.support.jobs import KEPT, claim_all, ids_of, new_job, status_of
 from tests.support.proxy import Proxy
 from tests.support.redis_server import RedisServer
-from tests.support.waiting import until
+from tests.support.waiting import until, wait_until
 
 PROFILE = Profile(kind="python", concurrency=10)
 LIMIT_MS = 1500
@@ -60,6 +61,23 @@ async def test_the_event_loop_may_be_blocked_while_a_reply_is_under_way(location
 
             await asyncio.gather(*claims)
             await assert_unblamed(store, jobs)
+
+
+async def test_jobs_on_their_way_to_a_hung_event_loop_go_back_unblamed(location, store, redis_server, monkeypatch):
+    monkeypatch.setattr(transit, "_BLOCKED_SECONDS", 0.3)
+    [job] = await store.enqueue([new_job(timeout_ms=60_000)])
+    leases = f"{location.prefix}leases"
+    async with Engine(location) as engine:
+        with Consumer(engine, Terms(), PROFILE, on_lost=pytest.fail) as consumer:
+            claiming = asyncio.create_task(consumer.claim(1))
+            while not redis_server.client.zcard(leases):
+                await asyncio.sleep(0)
+
+            wait_until(lambda: not redis_server.client.zcard(leases))
+
+            assert await claiming == []
+            [again] = await consumer.claim(1)
+            assert (again.id, again.stalls, again.attempts) == (job.id, 0, 0)
 
 
 async def report(store, outcomes):

@@ -37,6 +37,15 @@ async def test_each_tick_makes_one_job_however_many_processes_try(store, clock, 
         assert len(await claim(store)) == 1
 
 
+async def test_an_earlier_workers_registration_that_arrives_late_changes_nothing(store):
+    await store.crons.replace("g", [entry("new")], registered_at=2)
+
+    await store.crons.replace("g", [entry("old")], registered_at=1)
+
+    assert [each.name for each in (await store.crons.group("g")).entries] == ["new"]
+    assert (await store.crons.registered_at("g"))[1] == 2
+
+
 async def test_a_lost_reply_does_not_double_a_tick(store, clock, open_store, proxy):
     proxy.drop_first_replies = True
     flaky = open_store(proxy.url)

@@ -70,6 +70,41 @@ def test_a_frozen_redis_gets_one_wait_for_a_reply_and_one_for_a_connection(road,
         assert redis.client.info()["total_connections_received"] == connected + 2
 
 
+@on_every_road
+def test_a_large_call_soon_leaves_a_connection_that_a_router_forgot(road, location, proxy):
+    with store_on(road, replace(location, redis_url=proxy.url)) as (run, store):
+        run(enqueue(store))
+        proxy.black_hole_all()
+
+        run(enqueue(store, LARGE))
+
+        assert proxy.received // len(LARGE) == 1
+
+
+async def test_a_redis_that_freezes_under_a_large_call_gets_no_more_waits(tmp_path, open_store, monkeypatch):
+    with RedisServer(tmp_path) as redis, Proxy(redis.url, bytes_per_second=4_000_000) as proxy:
+        call = asyncio.create_task(open_store(proxy.url).enqueue([new_job(LARGE)] * 3))
+        await until(lambda: proxy.received > 100_000)
+        connected = redis.client.info()["total_connections_received"]
+
+        with redis.paused(), pytest.raises(Unavailable, match=r"cannot reach Redis .*no answer"):  # noqa: PT012
+            monkeypatch.setattr(finder, "CONNECT_TIMEOUT", 0.2)
+            await call
+
+        await until(lambda: redis.client.info()["total_connections_received"] == connected + 1)
+
+
+async def test_a_few_breaks_in_a_large_call_are_not_taken_for_a_refusal(open_store, proxy, client, location):
+    proxy.bytes_per_second = 2_000_000
+    call = asyncio.create_task(open_store(proxy.url).enqueue([new_job(LARGE)] * 3))
+    for _ in range(3):
+        enough = proxy.received + 1_500_000
+        await until(lambda: proxy.received > enough)  # noqa: B023
+        proxy.break_connections()
+
+    assert ids_of(await call) == sorted(audit(client, location))
+
+
 async def test_a_blocked_event_loop_is_not_a_silent_redis(open_store, proxy):
     store = open_store(proxy.url)
     await enqueue(store)

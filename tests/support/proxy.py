@@ -140,6 +140,18 @@ class Proxy:
                 link.is_black_hole = True
         return len(links)
 
+    def black_hole_all(self):
+        """As a router that has forgotten the present connections."""
+        with self._lock:
+            for link in self._links:
+                link.is_black_hole = True
+
+    def break_connections(self):
+        """Close the present ones only."""
+        with self._lock:
+            for link in self._links:
+                link.sever()
+
     def point_at(self, redis_url):
         """For new connections only, as when a host name is given a new address."""
         self._target = ("127.0.0.1", primary_port(redis_url))

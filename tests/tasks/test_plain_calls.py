@@ -161,6 +161,30 @@ def test_a_signal_handler_may_enqueue_in_the_middle_of_an_enqueue(app, proxy, on
     assert payloads(redis_server, location) == [0, 1, 2]
 
 
+def test_a_signal_handler_may_wait_for_a_thread_that_enqueues(app, proxy, on_signal, redis_server, location):
+    app.enqueue_sync("t", 0)
+    received = proxy.received
+    proxy.is_flowing.clear()
+
+    with ThreadPoolExecutor(2) as threads:
+        on_signal(lambda *_: (proxy.is_flowing.set(), threads.submit(app.enqueue_sync, "t", 2).result(20)))
+        threads.submit(lambda: (wait_until(lambda: proxy.received > received), signal_main_thread()))
+        app.enqueue_sync("t", 1)
+
+    assert payloads(redis_server, location) == [0, 1, 2]
+
+
+def test_calls_work_as_the_interpreter_exits(proxy, location):
+    source = """
+import atexit, headrace
+app = headrace.App()
+atexit.register(lambda: print(app.enqueue_sync("t", 1).status_sync(), app.jobs(filter=". == 1").count_sync()))
+app.enqueue_sync("t", 1)
+"""
+    with python(source, "", proxy, location) as process:
+        assert process.communicate(timeout=60)[0] == "ready 2\n"
+
+
 @pytest.mark.parametrize("kind", [KeyboardInterrupt, TimeoutError, ValueError])
 def test_a_caller_that_is_interrupted_leaves_the_next_calls_whole(app, proxy, on_signal, kind, redis_server, location):
     def interrupt(*_):
@@ -170,18 +194,12 @@ def test_a_caller_that_is_interrupted_leaves_the_next_calls_whole(app, proxy, on
     on_signal(interrupt)
     received = proxy.received
 
-    def behind():
-        wait_until(lambda: proxy.received > received)
-        signal_main_thread()
-        return app.enqueue_sync("t", 2)
+    with ThreadPoolExecutor(1) as thread, proxy.paused():
+        thread.submit(lambda: (wait_until(lambda: proxy.received > received), signal_main_thread()))
+        with pytest.raises(kind, match="the caller's own"):
+            app.enqueue_sync("t", 1)
 
-    with ThreadPoolExecutor(1) as thread:
-        with proxy.paused():
-            other = thread.submit(behind)
-            with pytest.raises(kind, match="the caller's own"):
-                app.enqueue_sync("t", 1)
-        job = other.result()
-
+    job = app.enqueue_sync("t", 2)
     assert audit(redis_server.client, location)[job.id]["payload"] == 2
 
 

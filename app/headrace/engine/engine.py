@@ -31,7 +31,6 @@ class Engine:
     def __init__(self, location: Location, limits: Limits | None = None) -> None:
         self.store = Store(location, limits)
         self.renewal = Renewal()
-        self._transit = Transit(self.store.claims)
         self.presence = Presence()
         self._upkeep = Upkeep()
         self.wakeups = Wakeups(self.store, on_due=self._upkeep.alarm.set)
@@ -39,6 +38,7 @@ class Engine:
         self._thread = threading.Thread(target=anyio.run, args=[self._keep], name="headrace-upkeep", daemon=True)
 
     async def __aenter__(self) -> Self:
+        self._transit = Transit(self.store.claims, asyncio.get_running_loop())
         self.wakeups.start()
         self._thread.start()
         return self

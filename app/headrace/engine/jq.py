@@ -9,6 +9,7 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -100,7 +101,7 @@ class JqPool:
         self._limits = limits
         self._driver = driver
         self._idle: list[_Child] = []
-        # Each waits on one child, which serves async and plain callers alike.
+        self._turns = threading.Semaphore(_POOL_SIZE)
         self._threads = concurrent.futures.ThreadPoolExecutor(_POOL_SIZE, thread_name_prefix="headrace-jq")
 
     async def check(self, text: str) -> None:
@@ -113,7 +114,7 @@ class JqPool:
         lines = [json.dumps([text, len(payloads)]).encode(), *(each.replace(b"\n", b" ") for each in payloads), b""]
         question = _Question(b"\n".join(lines))
         try:
-            reply = json.loads(await self._driver.result(self._threads.submit(self._ask, question)))
+            reply = json.loads(await self._driver.run_blocking(lambda: self._ask_in_turn(question), self._threads))
         except BaseException:
             question.is_withdrawn = True
             if child := question.child:
@@ -127,6 +128,10 @@ class JqPool:
     async def close(self) -> None:
         while self._idle:
             self._idle.pop().close()
+
+    def _ask_in_turn(self, question: _Question) -> bytes:
+        with self._turns:
+            return self._ask(question)
 
     def _ask(self, question: _Question) -> bytes:
         child = question.child = self._take()

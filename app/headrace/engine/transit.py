@@ -1,8 +1,9 @@
-"""Renews the leases of jobs that are still on their way from Redis, over a slow link or to a blocked event loop."""
+"""Looks after jobs that are still on their way from Redis, over a slow link or to a blocked event loop."""
 
 import asyncio
 import contextlib
 import math
+import time
 
 from headrace.engine.alarm import Alarm
 from headrace.model.errors import Unavailable
@@ -11,22 +12,43 @@ from headrace.store.store import Store
 
 # Short, since what passes after the last renewal comes off a job's timeout.
 _LOOK_SECONDS = 0.2
+# A loop that has been blocked for this long may be hung, so its jobs are better off with another worker.
+_BLOCKED_SECONDS = 5.0
 
 
 class Transit:
-    def __init__(self, claims: Claims) -> None:
-        """`claims` are made on another thread."""
+    def __init__(self, claims: Claims, loop: asyncio.AbstractEventLoop) -> None:
+        """`claims` are made on `loop`, and run() is for another thread."""
         self._claims = claims
+        self._loop = loop
         self._alarm = Alarm()
+        self._asked_at: float | None = None
+        self._to_return: set[str] = set()
         claims.on_sent = self._alarm.set
 
     async def run(self, store: Store) -> None:
+        claims = self._claims
         while True:
-            if not (earlier := self._claims.unanswered.copy()):
+            if not (claims.unanswered or self._to_return):
                 await self._alarm.sleep(math.inf)
-                earlier = self._claims.unanswered.copy()
+            earlier = claims.unanswered.copy()
             # Nearly every claim is answered meanwhile, so this thread wakes once for many.
             await asyncio.sleep(_LOOK_SECONDS)
-            if slow := earlier & self._claims.unanswered.copy():
-                with contextlib.suppress(Unavailable):
-                    await store.claims.renew_unanswered(self._claims.sender, slow)
+            slow = earlier & claims.unanswered.copy()
+            with contextlib.suppress(Unavailable):
+                if slow and self._blocked_seconds() >= _BLOCKED_SECONDS:
+                    self._to_return.update(filter(claims.strike, slow))
+                elif slow:
+                    await store.claims.renew_unanswered(claims.sender, slow)
+                if self._to_return:
+                    await store.claims.return_unanswered(claims.sender, self._to_return)
+
+    def _blocked_seconds(self) -> float:
+        """How long the loop has left a question unanswered."""
+        if (asked_at := self._asked_at) is None:
+            asked_at = self._asked_at = time.monotonic()
+            self._loop.call_soon_threadsafe(self._answer)
+        return time.monotonic() - asked_at
+
+    def _answer(self) -> None:
+        self._asked_at = None

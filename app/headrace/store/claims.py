@@ -46,7 +46,7 @@ class Claims:
     async def take(self, claim: Claim) -> tuple[list[Delivery], bool]:
         if self._lost:
             # First, as the next claim replaces the receipt that names their jobs.
-            await self._return_lost()
+            await self.return_unanswered(self.sender, self._lost)
         views, ids, stopped_short = await self._send(claim)
         decode = (_webhook_deliveries if claim.lane == "webhook" else _deliveries).decode
         deliveries = []
@@ -65,11 +65,19 @@ class Claims:
         """For another store's claims. See lua/unanswered.lua."""
         await self._calls.one("unanswered", {"sender": sender, "leases": leases})
 
-    async def _return_lost(self) -> None:
-        """Make ready again whatever the claims that failed may have taken."""
-        lost = self._lost.copy()
-        await self._calls.one("unanswered", {"sender": self.sender, "leases": lost, "is_lost": True})
-        self._lost -= lost
+    def strike(self, lease: str) -> bool:
+        """Returns whether the claim was still unanswered. One that another thread strikes delivers nothing."""
+        try:
+            self.unanswered.remove(lease)
+        except KeyError:
+            return False
+        return True
+
+    async def return_unanswered(self, sender: str, leases: set[str]) -> None:
+        """Make ready again whatever these claims may have taken, and remove them from the set."""
+        lost = leases.copy()
+        await self._calls.one("unanswered", {"sender": sender, "leases": lost, "is_lost": True})
+        leases -= lost
 
     async def _send(self, claim: Claim) -> Any:
         def hand_back(replies: list[Any]) -> None:
@@ -81,7 +89,12 @@ class Claims:
         self.unanswered.add(claim.lease)
         self.on_sent()
         try:
-            return (await call)[0]
+            replies = await call
+            # Unless its jobs were given back while this loop was blocked.
+            if self.strike(claim.lease):
+                return replies[0]
+            hand_back(replies)
+            return [], [], True
         except asyncio.CancelledError:
             # The reply may have come in the same turn.
             if not call.cancelled() and not call.exception():

@@ -30,10 +30,13 @@ CALL_BYTES = 1_000_000
 """Requests share a call up to this size, which is under the lowest limit that Redis can be given."""
 
 # A call that took this long is not repeated: its receipt could be gone before it has crossed the link again.
-_LONGEST_REPEATED_SECONDS = 30
+_LONGEST_REPEATED_SECONDS = 70
 # A proxy or a tunnel takes bytes at once and passes them on unseen. This is how slowly it may, and for how long.
 _UNSEEN_BYTES_PER_SECOND = 16 * 1024
 _LONGEST_UNSEEN_SECONDS = 60
+
+# Redis gives no reason when a call is past its limit, and a bad network may well break a few in a row.
+_TELLING_HANG_UPS = 4
 
 _FIRST_PAUSE = 0.01
 _LONGEST_PAUSE = 0.25
@@ -97,20 +100,23 @@ class Connection:
         started_at = time.monotonic()
         failures = hang_ups = 0
         while True:
-            wire = None
+            wire, is_under_way = None, False
             try:
-                wire = self._take_idle() or await self._open()
+                wire = self._take_idle()
+                if wire and size > CHUNK_BYTES:
+                    await _check_alive(wire)
+                wire, is_under_way = wire or await self._open(), True
                 return await exchange(wire, *args)
             except exceptions.RedisError as error:
                 if wire and may_be_elsewhere(error):
                     for suspect in (wire, *self._idle):
                         suspect.close()
-                is_late = time.monotonic() - started_at > (RETRY_WINDOW if failures else _LONGEST_REPEATED_SECONDS)
-                # If Redis greets each new connection and then hangs up, it is this call that it will not have.
-                hang_ups = hang_ups + 1 if wire and type(error) is exceptions.ConnectionError else 0
-                if size > CALL_BYTES and hang_ups >= (2 if is_late else 3):
+                # If Redis answers on each connection and then hangs up, it is this call that it will not have.
+                is_hang_up = is_under_way and size > CALL_BYTES and type(error) is exceptions.ConnectionError
+                if (hang_ups := hang_ups + 1 if is_hang_up else 0) == _TELLING_HANG_UPS:
                     raise explain(Oversized(f"it keeps hanging up on {size:,} bytes"), self.location) from None
-                if is_late or not is_transient(error):
+                window = RETRY_WINDOW if failures and not is_hang_up else _LONGEST_REPEATED_SECONDS
+                if not is_transient(error) or time.monotonic() - started_at > window:
                     # Not chained, as Redis's own words may repeat a password.
                     raise explain(error, self.location) from None
             finally:
@@ -179,6 +185,12 @@ class Connection:
         # Any node answers INFO, but only the namespace's answers for one of its keys.
         await wire.call((b"HMGET", self._keys[1], b"format"))
         return await wire.call((b"INFO",))
+
+
+async def _check_alive(wire: Wire) -> None:
+    """A router may have forgotten an idle connection, and a large call would take long to find that out."""
+    with contextlib.suppress(exceptions.ResponseError):
+        await wire.call((b"PING",))
 
 
 def _needs_replicas(script: Script, replies: list[Any]) -> bool:

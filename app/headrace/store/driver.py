@@ -4,8 +4,8 @@ This one waits on the event loop. The one in blocking/ waits on the caller's own
 """
 
 import asyncio
-import concurrent.futures
-from collections.abc import Coroutine
+from collections.abc import Callable, Coroutine
+from concurrent.futures import Executor
 from types import ModuleType
 from typing import Any, Protocol, TypeVar
 
@@ -33,7 +33,8 @@ class Driver(Protocol):
 
     async def sleep(self, seconds: float) -> None: ...
 
-    async def result(self, future: concurrent.futures.Future[T]) -> T: ...
+    async def run_blocking(self, work: Callable[[], T], threads: Executor) -> T:
+        """On one of `threads`, if the caller's own must not block."""
 
     def start(self, work: Coroutine[Any, Any, None]) -> Background: ...
 
@@ -70,8 +71,8 @@ class LoopDriver:
     async def sleep(self, seconds: float) -> None:
         await asyncio.sleep(seconds)
 
-    async def result(self, future: concurrent.futures.Future[T]) -> T:
-        return await asyncio.wrap_future(future)
+    async def run_blocking(self, work: Callable[[], T], threads: Executor) -> T:
+        return await asyncio.get_running_loop().run_in_executor(threads, work)
 
     def start(self, work: Coroutine[Any, Any, None]) -> Background:
         return asyncio.create_task(work)

@@ -55,8 +55,9 @@ class Wire(ABC):
         try:
             self.send(command)
             while (reply := await self.receive(seconds)) is NOTHING:
-                if not (waits_on and await waits_on(still := still + seconds)):
-                    raise exceptions.TimeoutError(f"no answer in {seconds:g} s")
+                still += seconds
+                if not (waits_on and await waits_on(still)):
+                    raise exceptions.TimeoutError(f"no answer in {still:g} s")
         except BaseException:
             # The reply would be taken for the next call's.
             self.close()

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import os
 import socket
+import threading
 import weakref
 from collections.abc import AsyncGenerator, Iterator
 from pathlib import Path
@@ -39,6 +40,8 @@ class _Caller(NamedTuple):
     """Once gevent has replaced sockets and locks, those made earlier would block every greenlet."""
     depth: int
     """A signal handler's call must not wait for the one that it has interrupted."""
+    is_main_thread: bool
+    """Nor must other threads, since the handler may be waiting for them."""
 
 
 class BlockingLink:
@@ -129,7 +132,8 @@ class Client:
         return self._blocking_link(depth) if (depth := sync_depth.get()) else self._loop_link()
 
     def _blocking_link(self, depth: int) -> BlockingLink:
-        caller, redirection = key = _Caller(os.getpid(), socket.socket, depth), self._redirection
+        is_main_thread = threading.get_ident() == threading.main_thread().ident
+        caller, redirection = key = _Caller(os.getpid(), socket.socket, depth, is_main_thread), self._redirection
         link = self._blocking_links.get(key)
         if link is None:
             # A parent process's links stay, since their descriptors may by now be somebody else's.

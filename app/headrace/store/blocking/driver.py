@@ -1,8 +1,8 @@
 """The driver of plain calls."""
 
-import concurrent.futures
 import time
-from collections.abc import Coroutine
+from collections.abc import Callable, Coroutine
+from concurrent.futures import Executor
 from typing import Any, TypeVar
 
 from redis import connection as plain_connections
@@ -36,8 +36,8 @@ class BlockingDriver:
         time.sleep(seconds)  # noqa: ASYNC251
         check_cancelled()
 
-    async def result(self, future: concurrent.futures.Future[T]) -> T:
-        return future.result()
+    async def run_blocking(self, work: Callable[[], T], threads: Executor) -> T:
+        return work()
 
     def start(self, work: Coroutine[Any, Any, None]) -> Background:
         return BackgroundThread(work)
