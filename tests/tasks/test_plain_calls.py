@@ -12,11 +12,13 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from headrace import App
+from headrace import App, JobFailed
+from headrace.engine import wakeups
 from headrace.tasks.client import Client
 from tests.support.audit import audit
 from tests.support.processes import clean_environment
 from tests.support.proxy import Proxy
+from tests.support.redis_server import RedisServer
 from tests.support.waiting import wait_until
 
 FORKS = """
@@ -100,12 +102,43 @@ def payloads(redis_server, location):
     return sorted(job["payload"] for job in audit(redis_server.client, location).values())
 
 
-def test_a_plain_call_starts_no_thread(app):
-    before = set(threading.enumerate())
+def test_plain_calls_leave_no_thread_behind():
+    app = App()
+    before, job = set(threading.enumerate()), app.enqueue_sync("t")
+    with pytest.raises(TimeoutError):
+        job.result_sync(0.1)
+    assert app.jobs(filter=". == null").count_sync() == 1
 
-    app.enqueue_sync("t").status_sync()
+    assert set(threading.enumerate()) <= before
 
-    assert [each for each in set(threading.enumerate()) - before if "headrace" in each.name] == []
+
+@pytest.mark.parametrize("can_reset", [True, False])
+def test_waits_share_a_subscription_that_rests_between_them(can_reset, tmp_path, monkeypatch):
+    monkeypatch.setattr(Client, "_redirection", None)
+    monkeypatch.setattr(wakeups, "POLL_SECONDS", 3600)
+    with RedisServer(tmp_path, *([] if can_reset else ["--rename-command", "RESET", ""])) as redis:
+        rules = ("+@all", "-reset", "-unsubscribe", "~*", "&*")
+        redis.client.execute_command("ACL", "SETUSER", "app", "on", ">pw", *rules)
+        redis.client.execute_command("ACL", "SETUSER", "default", "resetchannels")
+        app, connected = App(redis_url=redis.url.replace("//", "//app:pw@")), []
+
+        def subscribers():
+            return redis.client.pubsub_numsub("headrace:{default}:events")[0][1]
+
+        with ThreadPoolExecutor(10) as threads:
+            for _ in range(2):
+                jobs = [app.enqueue_sync("t") for _ in range(10)]
+                waits = [threads.submit(job.result_sync, 15) for job in jobs]
+                wait_until(lambda: subscribers() == 1)
+                # One by one, so that the turn to read is passed on.
+                for job, wait in zip(jobs, waits, strict=True):
+                    job.cancel_sync()
+                    assert isinstance(wait.exception(10), JobFailed)
+                wait_until(lambda: subscribers() == 0)
+                connected.append(redis.client.info()["total_connections_received"])
+
+        assert connected[1] - connected[0] == (0 if can_reset else 1)
+        assert redis.client.acl_log() == []
 
 
 def test_many_threads_share_a_connection_and_get_their_own_replies(app, proxy, redis_server, location):
@@ -127,14 +160,13 @@ def test_a_plain_call_works_within_a_running_event_loop(app):
     assert asyncio.run(both()) == ("ready", "ready")
 
 
-def test_connections_and_threads_end_with_their_app(proxy, location, monkeypatch):
+def test_connections_end_with_their_app(proxy, location, monkeypatch):
     monkeypatch.setattr(Client, "_redirection", None)
-    before = set(threading.enumerate())
     with pytest.raises(TimeoutError):
         App(redis_url=proxy.url, namespace=location.namespace).enqueue_sync("t").result_sync(0.2)
     gc.collect()
 
-    wait_until(lambda: proxy.connections == 0 and set(threading.enumerate()) <= before)
+    wait_until(lambda: proxy.connections == 0)
 
 
 @pytest.fixture

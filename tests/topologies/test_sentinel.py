@@ -11,7 +11,7 @@ from tests.support.jobs import claim, complete, enqueue, ids_of, start
 from tests.support.redis_server import RedisServer
 from tests.support.roads import store_on
 from tests.support.sentinels import SERVICE, Sentinels
-from tests.support.waiting import until
+from tests.support.waiting import until, wait_until
 
 
 @pytest.fixture(scope="module")
@@ -71,8 +71,22 @@ async def test_a_call_to_a_frozen_primary_moves_on_with_the_failover(tmp_path, o
             assert list(audit(redis.client, store.location)) == [job.id]
 
 
-def test_plain_calls_leave_a_frozen_primary_with_the_failover(tmp_path, patient, monkeypatch):
-    monkeypatch.setattr(wire, "REPLY_TIMEOUT", 3600)
+def test_plain_calls_leave_a_replaced_primary_while_it_still_takes_writes(tmp_path):
+    with (
+        Sentinels(tmp_path) as redis,
+        store_on("blocking", Location(redis.url)) as (run, store),
+    ):
+        run(enqueue(store))
+        old = redis.primary
+        old.client.execute_command("ACL", "SETUSER", "default", "-slaveof", "-replicaof", "-client", "-failover")
+
+        redis.order_failover()
+
+        wait_until(lambda: run(enqueue(store)).id in audit(redis.client, store.location))
+        assert old.client.role()[0] == b"master"
+
+
+def test_plain_calls_leave_a_frozen_primary(tmp_path, patient):
     with Sentinels(tmp_path, down_after_ms=2000) as redis, store_on("blocking", Location(redis.url)) as (run, store):
         run(store.ping())
 

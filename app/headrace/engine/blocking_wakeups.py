@@ -1,72 +1,93 @@
-"""Wakes plain callers that wait for a job to finish. They share one subscription, which a thread reads."""
+"""Wakes plain callers that wait for a job to finish. They share one subscription, and take turns to read it."""
 
 import contextlib
 import threading
+import time
 from collections.abc import Iterable, Iterator
 
 from headrace.engine import wakeups
-from headrace.store.driver import Background
-from headrace.store.events import listen
+from headrace.store.blocking import run_sync
+from headrace.store.events import Subscription
 from headrace.store.store import Store
 
 
 class BlockingBell:
-    def __init__(self) -> None:
-        self._rung = threading.Event()
-
-    def ring(self) -> None:
-        self._rung.set()
+    def __init__(self, owner: "BlockingWakeups") -> None:
+        self.is_rung = False
+        self.nudge = threading.Event()
+        """Set when it is rung, and when it is its waiter's turn to read."""
+        self._owner = owner
 
     async def wait_at_most(self, seconds: float) -> None:
         """No longer than the poll, in case the event is lost."""
-        self._rung.wait(min(seconds, wakeups.POLL_SECONDS))
-        self._rung.clear()
+        give_up_at = time.monotonic() + min(seconds, wakeups.POLL_SECONDS)
+        while not self.is_rung and (left := give_up_at - time.monotonic()) > 0:
+            if not await self._owner.read_for_all(self, left):
+                break
+        self.is_rung = False
 
 
 class BlockingWakeups:
     def __init__(self, store: Store) -> None:
-        self._store = store
         self._lock = threading.RLock()
-        # A job's bells are replaced and never changed, so that ringing them needs no lock.
-        self._finished: dict[str, frozenset[BlockingBell]] = {}
-        self._listening: Background | None = None
-        self._is_started = False
+        self._finished: dict[str, set[BlockingBell]] = {}
+        self._reader: BlockingBell | None = None
+        self._subscription = Subscription(
+            store.location,
+            store.name,
+            on_event=lambda event: self._ring(event.finished),
+            on_subscribed=lambda: self._ring(self._finished),
+            driver=store.driver,
+        )
 
     def start(self) -> None:
-        with self._lock:
-            was_started, self._is_started = self._is_started, True
-        if not was_started:
-            store = self._store
-            self._listening = store.driver.start(
-                listen(
-                    store.location,
-                    store.name,
-                    on_event=lambda event: self._ring(event.finished),
-                    on_subscribed=lambda: self._ring(self._finished.copy()),
-                    driver=store.driver,
-                )
-            )
+        """The first reader subscribes."""
 
     async def close(self) -> None:
-        if self._listening:
-            self._listening.cancel()
+        self._subscription.close()
 
     @contextlib.contextmanager
     def finished(self, job_id: str) -> Iterator[BlockingBell]:
         """A bell that rings when a watched job may have finished."""
-        bell = BlockingBell()
-        with self._lock:
-            self._finished[job_id] = self._finished.get(job_id, frozenset()) | {bell}
+        bell = BlockingBell(self)
         try:
+            with self._lock:
+                self._finished.setdefault(job_id, set()).add(bell)
             yield bell
         finally:
+            self._leave(job_id, bell)
+
+    async def read_for_all(self, bell: BlockingBell, seconds: float) -> bool:
+        """Read one message, or else wait while another caller reads. Returns False if the time ran out."""
+        with self._lock:
+            bell.nudge.clear()
+            if bell.is_rung:
+                return True
+            self._reader = self._reader or bell
+        return await self._subscription.read(seconds) if self._reader is bell else bell.nudge.wait(seconds)
+
+    def _leave(self, job_id: str, bell: BlockingBell) -> None:
+        with self._lock:
+            self._finished[job_id].discard(bell)
+            if not self._finished[job_id]:
+                del self._finished[job_id]
+            is_last = not self._finished and self._reader in (None, bell)
+            if is_last:
+                self._reader = bell
+        try:
+            if is_last:
+                # Or Redis would pile up the events that nobody reads.
+                run_sync(self._subscription.rest())
+        finally:
             with self._lock:
-                if others := self._finished[job_id] - {bell}:
-                    self._finished[job_id] = others
-                else:
-                    del self._finished[job_id]
+                if self._reader is bell:
+                    self._reader = None
+                if self._reader is None and self._finished:
+                    next(iter(next(iter(self._finished.values())))).nudge.set()
 
     def _ring(self, ids: Iterable[str]) -> None:
-        for job_id in ids:
-            for bell in self._finished.get(job_id, ()):
-                bell.ring()
+        with self._lock:
+            for job_id in ids:
+                for bell in self._finished.get(job_id, ()):
+                    bell.is_rung = True
+                    bell.nudge.set()

@@ -13,7 +13,7 @@ from redis import exceptions
 from redis._parsers.helpers import parse_info
 
 from headrace.log import log
-from headrace.store.driver import ON_LOOP, Background, Driver
+from headrace.store.driver import ON_LOOP, Driver
 from headrace.store.faults import Oversized, Silent, Unreplicated, explain, is_transient, may_be_elsewhere
 from headrace.store.finder import Finder
 from headrace.store.location import Location
@@ -60,11 +60,13 @@ class Connection:
         self._wires: set[Wire] = set()
         self._idle: list[Wire] = []
         self._sent_whole: set[str] = set()
-        self._watching: Background | None = None
+        self._watching: asyncio.Task[None] | None = None
         self._info: asyncio.Task[bytes] | None = None
 
     async def run(self, script: Script, receipt: bytes, args: Sequence[bytes]) -> list[Any]:
         """Run a script and return its replies. See lua/lib/script.lua for the frame."""
+        if self._driver.is_blocking and self._idle:
+            await self._finder.check(self._leave_all_but)
         size = sum(map(len, args))
         call = (script, receipt, args, size)
         if self._replicas:
@@ -87,9 +89,11 @@ class Connection:
         return dict(parse_info(await asyncio.shield(self._info)))  # type: ignore[no-untyped-call]
 
     async def close(self) -> None:
-        for work in filter(None, (self._info, self._watching)):
-            await self._driver.stop(work)
+        for task in filter(None, (self._info, self._watching)):
+            task.cancel()
+            await asyncio.wait([task])
         self._watching = None
+        self._finder.close()
         for wire in self._wires.copy():
             wire.close()
         if not self._driver.is_blocking:
@@ -136,8 +140,8 @@ class Connection:
     async def _open(self) -> Wire:
         wire = await self._finder.connect()
         self._wires.add(wire)
-        if self._watching is None:
-            self._watching = self._finder.watch(self._leave_all_but)
+        if self._watching is None and not self._driver.is_blocking:
+            self._watching = asyncio.create_task(self._finder.watch(self._leave_all_but))
         return wire
 
     def _leave_all_but(self, primary: Node) -> None:

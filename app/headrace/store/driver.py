@@ -4,7 +4,7 @@ This one waits on the event loop. The one in blocking/ waits on the caller's own
 """
 
 import asyncio
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable
 from concurrent.futures import Executor
 from types import ModuleType
 from typing import Any, Protocol, TypeVar
@@ -19,12 +19,6 @@ from headrace.store.wire import Wire
 T = TypeVar("T")
 
 
-class Background(Protocol):
-    """Work that goes on beside its starter's."""
-
-    def cancel(self) -> object: ...
-
-
 class Driver(Protocol):
     is_blocking: bool
 
@@ -35,11 +29,6 @@ class Driver(Protocol):
 
     async def run_blocking(self, work: Callable[[], T], threads: Executor) -> T:
         """On one of `threads`, if the caller's own must not block."""
-
-    def start(self, work: Coroutine[Any, Any, None]) -> Background: ...
-
-    async def stop(self, work: Any) -> None:
-        """End what start() returned."""
 
 
 def new_connection(kinds: ModuleType, node: Node, settings: dict[str, Any]) -> Any:
@@ -73,13 +62,6 @@ class LoopDriver:
 
     async def run_blocking(self, work: Callable[[], T], threads: Executor) -> T:
         return await asyncio.get_running_loop().run_in_executor(threads, work)
-
-    def start(self, work: Coroutine[Any, Any, None]) -> Background:
-        return asyncio.create_task(work)
-
-    async def stop(self, work: Any) -> None:
-        work.cancel()
-        await asyncio.wait([work])
 
 
 ON_LOOP: Driver = LoopDriver()

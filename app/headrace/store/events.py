@@ -2,7 +2,9 @@
 
 import contextlib
 from collections.abc import Callable
+from typing import Any
 
+import anyio
 import msgspec
 from redis import exceptions
 
@@ -11,11 +13,13 @@ from headrace.store.connection import backoff
 from headrace.store.driver import ON_LOOP, Driver
 from headrace.store.finder import Finder
 from headrace.store.location import Location
+from headrace.store.url import Node
 from headrace.store.wire import NOTHING, Wire
 
 # A subscription that stays silent for this long is pinged, and replaced if it stays silent again.
 _QUIET_SECONDS = 2.0
 _LONGEST_PAUSE = 1.0
+_RESET_SECONDS = 0.5
 
 
 class Event(msgspec.Struct):
@@ -30,59 +34,115 @@ class Event(msgspec.Struct):
 _events = msgspec.json.Decoder(Event)
 
 
-async def listen(
-    location: Location,
-    inbox: str,
-    on_event: Callable[[Event], None],
-    on_subscribed: Callable[[], None],
-    driver: Driver = ON_LOOP,
-) -> None:
-    """Run until cancelled. Before each `on_subscribed` call, events may have been missed."""
-    channels = (f"{location.prefix}events", f"{location.prefix}inbox:{inbox}")
-    finder, failures = Finder(location, driver), 0
+class Subscription:
+    """Before each `on_subscribed` call, events may have been missed. Only one caller may use it at a time."""
 
-    def on_confirmed() -> None:
-        nonlocal failures
-        failures = 0
-        on_subscribed()
+    def __init__(
+        self,
+        location: Location,
+        inbox: str,
+        on_event: Callable[[Event], None],
+        on_subscribed: Callable[[], None],
+        driver: Driver,
+    ) -> None:
+        self.finder = Finder(location, driver)
+        self._channels = (f"{location.prefix}events", f"{location.prefix}inbox:{inbox}")
+        self._login = location.url.login
+        self._on_event = on_event
+        self._on_subscribed = on_subscribed
+        self._driver = driver
+        self._wire: Wire | None = None
+        self._is_resting = False
+        self._is_pinged = False
+        self._quiet_seconds = 0.0
+        self._failures = 0
 
-    while True:
-        with contextlib.suppress(exceptions.RedisError, Unavailable):
-            await _subscribe(finder, channels, on_event, on_confirmed)
-        failures += 1
-        await driver.sleep(backoff(failures, _LONGEST_PAUSE))
-
-
-async def _subscribe(
-    finder: Finder, channels: tuple[str, ...], on_event: Callable[[Event], None], on_subscribed: Callable[[], None]
-) -> None:
-    """Returns when the subscription breaks, or its server is no longer the primary."""
-    with contextlib.closing(await finder.connect()) as wire:
-        watching = finder.watch(lambda primary: None if primary == wire.node else wire.close())
+    async def read(self, seconds: float) -> bool:
+        """Subscribe if need be, and handle one message. Returns False if none came, or the connection failed."""
         try:
-            await _relay(wire, channels, on_event, on_subscribed)
+            wire = await self._subscribe()
+            message = await wire.receive(seconds)
+            if message is NOTHING:
+                self._note_silence(wire, seconds)
+                return False
+            self._handle(message)
+        except (exceptions.RedisError, Unavailable):
+            self.close()
+            self._failures += 1
+            await self._driver.sleep(min(backoff(self._failures, _LONGEST_PAUSE), seconds))
+            return False
+        except BaseException:
+            # Half a message may have been read.
+            self.close()
+            raise
+        return True
+
+    async def rest(self) -> None:
+        """Stop the events until the next read(), but keep the connection if the server allows."""
+        if self._wire is None or self._is_resting:
+            return
+        wire, self._wire = self._wire, None
+        try:
+            with contextlib.suppress(exceptions.RedisError):
+                # Unlike UNSUBSCRIBE, no ACL can forbid it.
+                wire.send(("RESET",))
+                while isinstance(reply := await wire.receive(_RESET_SECONDS), list) or reply == b"OK":
+                    pass
+                if reply == b"RESET":
+                    self._wire, self._is_resting = wire, True
         finally:
-            if watching:
-                watching.cancel()
+            if self._wire is None:
+                wire.close()
 
+    def leave_all_but(self, primary: Node) -> None:
+        if self._wire and self._wire.node != primary:
+            self._wire.close()
 
-async def _relay(
-    wire: Wire, channels: tuple[str, ...], on_event: Callable[[Event], None], on_subscribed: Callable[[], None]
-) -> None:
-    wire.send(("SUBSCRIBE", *channels))
-    is_pinged = False
-    while True:
-        message = await wire.receive(_QUIET_SECONDS)
-        if message is NOTHING:
-            if is_pinged:
-                return
+    def close(self) -> None:
+        if wire := self._wire:
+            self._wire = None
+            wire.close()
+
+    async def _subscribe(self) -> Wire:
+        if self._wire is None:
+            self._wire = await self.finder.connect()
+        elif not self._is_resting:
+            return self._wire
+        elif any(self._login):
+            # RESET has logged it out.
+            self._wire.send(("AUTH", self._login.username or "default", self._login.password or ""))
+        self._is_resting, self._is_pinged, self._quiet_seconds = False, False, 0
+        self._wire.send(("SUBSCRIBE", *self._channels))
+        return self._wire
+
+    def _note_silence(self, wire: Wire, seconds: float) -> None:
+        self._quiet_seconds += seconds
+        if self._quiet_seconds >= _QUIET_SECONDS:
+            if self._is_pinged:
+                raise exceptions.TimeoutError("no answer to a ping")
             wire.send(("PING",))
-        elif isinstance(message, Exception):
+            self._is_pinged, self._quiet_seconds = True, 0
+
+    def _handle(self, message: Any) -> None:
+        self._is_pinged, self._quiet_seconds = False, 0
+        if isinstance(message, Exception):
             raise message
-        elif message[0] == b"message":
+        if message[0] == b"message":
             # Anybody can publish on the channel.
             with contextlib.suppress(msgspec.DecodeError, UnicodeDecodeError):
-                on_event(_events.decode(message[2]))
-        elif message[0] == b"subscribe" and message[2] == len(channels):
-            on_subscribed()
-        is_pinged = message is NOTHING
+                self._on_event(_events.decode(message[2]))
+        elif message[0] == b"subscribe" and message[2] == len(self._channels):
+            self._failures = 0
+            self._on_subscribed()
+
+
+async def listen(
+    location: Location, inbox: str, on_event: Callable[[Event], None], on_subscribed: Callable[[], None]
+) -> None:
+    """Read a subscription on the event loop, until cancelled."""
+    subscription = Subscription(location, inbox, on_event, on_subscribed, ON_LOOP)
+    with contextlib.closing(subscription):
+        async with anyio.create_task_group() as tasks:
+            tasks.start_soon(subscription.finder.watch, subscription.leave_all_but)
+            while True:
+                await subscription.read(_QUIET_SECONDS)

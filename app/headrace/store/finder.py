@@ -1,13 +1,14 @@
 """Finds the server that holds a namespace. That is all that differs between standalone, Sentinel and Cluster."""
 
 import contextlib
+import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
 from redis import exceptions
 
 from headrace.model.errors import Unavailable, quote
-from headrace.store.driver import Background, Driver
+from headrace.store.driver import Driver
 from headrace.store.location import Location
 from headrace.store.url import Login, Node
 from headrace.store.wire import Wire
@@ -32,6 +33,8 @@ class Finder:
         self._driver = driver
         # Whom to ask. One that fails goes to the back.
         self._nodes = list(self._url.nodes)
+        self._sentinels: dict[Node, Wire] = {}
+        self._check_at = time.monotonic() + WATCH_SECONDS
 
     async def connect(self) -> Wire:
         """A new connection to the namespace's primary. Each of the URL's hosts gets one try."""
@@ -42,21 +45,38 @@ class Finder:
                 return await self._connect_through(node, failures)
         return await self._connect_through(last, failures)
 
-    def watch(self, on_primary: Callable[[Node], None]) -> Background | None:
+    async def watch(self, on_primary: Callable[[Node], None]) -> None:
         """Report the Sentinels' choice every second, if there are any. A replaced primary still takes writes."""
-        return self._driver.start(self._watch(on_primary)) if self._url.topology == "sentinel" else None
+        with contextlib.closing(self):
+            while self._url.topology == "sentinel":
+                await self._driver.sleep(WATCH_SECONDS)
+                await self._report_primary(on_primary)
 
-    async def _watch(self, on_primary: Callable[[Node], None]) -> None:
-        while True:
-            await self._driver.sleep(WATCH_SECONDS)
-            node = self._nodes[0]
-            try:
-                with contextlib.closing(await self._open_sentinel(node)) as sentinel:
-                    while self._nodes[0] == node:
-                        on_primary(await self._ask_sentinel(sentinel))
-                        await self._driver.sleep(WATCH_SECONDS)
-            except (exceptions.RedisError, Unavailable):
-                self._pass_over(node)
+    async def check(self, on_primary: Callable[[Node], None]) -> None:
+        """As watch(), for a caller that can do nothing in the background: call it before each use of the primary."""
+        if self._url.topology == "sentinel" and (started_at := time.monotonic()) >= self._check_at:
+            self._check_at = started_at + WATCH_SECONDS
+            await self._report_primary(on_primary)
+            # Sentinels that do not answer may take only a little of the callers' time.
+            self._check_at += 10 * (time.monotonic() - started_at)
+
+    def close(self) -> None:
+        while self._sentinels:
+            self._sentinels.popitem()[1].close()
+
+    async def _report_primary(self, on_primary: Callable[[Node], None]) -> None:
+        node = self._nodes[0]
+        # Taken out while it is in use, since another thread may come here too.
+        sentinel = self._sentinels.pop(node, None)
+        try:
+            sentinel = sentinel or await self._open_sentinel(node)
+            on_primary(await self._ask_sentinel(sentinel))
+            self._sentinels[node], sentinel = sentinel, None
+        except (exceptions.RedisError, Unavailable):
+            self._pass_over(node)
+        finally:
+            if sentinel:
+                sentinel.close()
 
     def _pass_over(self, node: Node) -> None:
         # A new list, since other threads may be reading this one.

@@ -92,5 +92,9 @@ class LoopWire(Wire, asyncio.Protocol):
             self._replies.append(reply)
             self._wake()
 
+    def eof_received(self) -> None:
+        # The transport would first try to send the rest, which nobody will read.
+        self.close()
+
     def connection_lost(self, exc: Exception | None) -> None:
         self.close(str(exc or CLOSED))

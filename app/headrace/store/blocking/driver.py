@@ -1,16 +1,15 @@
 """The driver of plain calls."""
 
 import time
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable
 from concurrent.futures import Executor
 from typing import Any, TypeVar
 
 from redis import connection as plain_connections
 from redis import exceptions
 
-from headrace.store.blocking.running import BackgroundThread, check_cancelled
 from headrace.store.blocking.wire import BlockingWire
-from headrace.store.driver import Background, Driver, new_connection
+from headrace.store.driver import Driver, new_connection
 from headrace.store.url import Node
 from headrace.store.wire import Wire
 
@@ -34,16 +33,9 @@ class BlockingDriver:
 
     async def sleep(self, seconds: float) -> None:
         time.sleep(seconds)  # noqa: ASYNC251
-        check_cancelled()
 
     async def run_blocking(self, work: Callable[[], T], threads: Executor) -> T:
         return work()
-
-    def start(self, work: Coroutine[Any, Any, None]) -> Background:
-        return BackgroundThread(work)
-
-    async def stop(self, work: Any) -> None:
-        work.cancel()
 
 
 BLOCKING: Driver = BlockingDriver()

@@ -7,7 +7,6 @@ from typing import Any
 
 from redis import exceptions
 
-from headrace.store.blocking.running import check_cancelled
 from headrace.store.url import Node
 from headrace.store.wire import CHUNK_BYTES, CLOSED, LOOKS, NOTHING, Wire, keep_send_queue_short
 
@@ -41,7 +40,6 @@ class BlockingWire(Wire):
         self._is_in_use = True
         try:
             while (reply := self._next_reply()) is NOTHING and still < seconds:
-                check_cancelled()
                 if self.is_open and self._unsent and self._send_some():
                     still = 0
                 elif not self.is_open:
@@ -57,7 +55,7 @@ class BlockingWire(Wire):
                 self._hang_up()
 
     def _write(self, data: bytes) -> None:
-        self._unsent = memoryview(data)
+        self._unsent = memoryview(self._unsent.tobytes() + data if self._unsent else data)
 
     def _send_some(self) -> bool:
         try:
