@@ -4,7 +4,7 @@
 import json
 import subprocess
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Annotated, Generic, Literal, NamedTuple, NewType, NotRequired, TypedDict, TypeVar
 from uuid import UUID, uuid4
@@ -113,6 +113,62 @@ def test_the_given_fields_survive_an_export_and_an_import(location, tmp_path):
         [job] = msgspec.json.decode(server.http.post("/jobs/claim").content, type=dict[str, list[Delivery]])["jobs"]
     assert update._signature.decode(job.payload)["patch"].model_fields_set == {"name"}
     assert "\\t" not in run_headrace("jobs", "list", *location_flags(copy), COLUMNS="200").stdout
+
+
+@dataclass
+class Counter:
+    count: PositiveInt = 0
+
+
+@dataclass
+class Stamped:
+    name: str
+    run: int = field(default=0, compare=False)
+
+    def __post_init__(self):
+        self.run += 1
+
+
+@dataclass
+class Contact:
+    email: EmailStr
+
+
+@pytest.mark.parametrize(
+    ("kind", "value", "arrives"),
+    [
+        (Annotated[str, Field(pattern=r"^(?!b)\w+$")], "abc", "abc"),
+        (Annotated[str, pydantic.BeforeValidator(str.strip), Field(max_length=2)], " a  ", " a  "),
+        (Annotated[str | None, pydantic.AfterValidator(lambda text: text.strip())], None, None),
+        (Counter, {}, Counter()),
+        (Stamped, Stamped("a"), Stamped("a")),
+        (Contact, Contact("Ann@Example.COM"), Contact("Ann@example.com")),
+    ],
+)
+def test_what_breaks_no_rule_that_can_be_checked_arrives(trips, kind, value, arrives):
+    assert trips.send(kind, value)[0] == arrives
+
+
+class Upload(BaseModel):
+    data: bytes = b""
+
+
+class Tidied(BaseModel):
+    name: Annotated[str, pydantic.BeforeValidator(str.strip)] = ""
+
+
+@pytest.mark.parametrize(
+    ("kind", "value", "said"),
+    [
+        (Upload, {"data": b"hello"}, "base64"),
+        (Tidied, {"nmae": "x"}, "has no such field"),
+        (tuple[EmailStr, bytes], ("a@example.com", b"hello"), "separate parameters"),
+        (tuple[EmailStr, Annotated[int, msgspec.Meta(gt=0)]], ("a@example.com", -5), "separate parameters"),
+    ],
+)
+def test_what_pydantic_would_read_otherwise_is_refused(trips, kind, value, said):
+    with pytest.raises(InvalidInput, match=f"entry: .*{said}"):
+        trips.taking(kind).enqueue_sync(value)
 
 
 def test_a_payload_at_the_size_limit_still_fits(trips, monkeypatch):

@@ -8,6 +8,7 @@ from decimal import Decimal
 import msgspec
 import pydantic
 import pytest
+from django.utils.functional import SimpleLazyObject
 from structlog.testing import capture_logs
 
 from headrace import InvalidInput, current_job
@@ -60,8 +61,8 @@ def test_a_result_that_json_damages_raises_and_is_stored_as_other_readers_know_i
 @pytest.mark.parametrize(
     ("kind", "value", "said"),
     [
-        (float | None, math.inf, "JSON has no inf"),
-        (BARE, math.nan, "JSON has no nan"),
+        (float | None, math.inf, "as nan and inf cannot"),
+        (BARE, math.nan, "as nan and inf cannot"),
         (float, 2**53 + 1, "a float cannot hold all the digits"),
         (Login, Login(password="hunter2"), "did not survive"),
     ],
@@ -71,6 +72,33 @@ def test_other_lost_results(trips, kind, value, said):
 
     with pytest.raises(InvalidInput, match=f"^give0: result: .*{said}"):
         handle.result_sync(0)
+
+
+@pytest.mark.parametrize(("kind", "value", "as_stored"), [(BARE, math.inf, None), (float, 2**53 + 1, 2**53 + 1)])
+def test_a_lost_scalar_is_stored_as_other_readers_know_it(trips, kind, value, as_stored):
+    assert stored(trips, trips.finished(kind, value)) == as_stored
+
+
+class Report(pydantic.BaseModel):
+    mean: float
+    raw: dict = pydantic.Field(default_factory=dict, exclude=True)
+
+    @pydantic.field_serializer("mean")
+    def rounded(self, mean):
+        return round(mean, 2)
+
+
+def test_a_model_may_shape_its_own_result(trips):
+    assert trips.finished(Report, Report(mean=1.2345, raw={"a": 1})).result_sync(0) == Report(mean=1.23)
+
+
+@pytest.mark.parametrize("kind", [BARE, None], ids=["bare", "annotated"])
+@pytest.mark.parametrize("value", [{"a": 1}, "abc"])
+def test_a_lazy_value_arrives_as_what_it_stands_for(trips, kind, value):
+    kind = kind or type(value)
+
+    assert trips.send(kind, SimpleLazyObject(lambda: value))[0] == value
+    assert trips.finished(kind, SimpleLazyObject(lambda: value)).result_sync(0) == value
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import itertools
+import re
 import secrets
 from collections.abc import Coroutine, Sequence
 from typing import Any, Literal
@@ -32,6 +33,7 @@ from headrace.store.workers import Workers
 
 Sweep = Literal["promote", "reclaim", "expire", "unblock", "cron"]
 
+_MARKED_RESULT = re.compile(rb',"result":((?:"(?:[^"\\]|\\.)*+"|[\w.+-]+)\t+),')
 _jobs = msgspec.json.Decoder(Job)
 _holders = msgspec.json.Decoder(Holder)
 
@@ -200,7 +202,13 @@ class Store:
     async def watch(self, job_id: str) -> Job | None:
         """The job if it has finished. Otherwise None, and an event will follow when it does."""
         reply = await self._calls.one("watch", Report(job_id))
-        return None if reply == b"unfinished" else await self._read_job(job_id, reply)
+        if reply == b"unfinished":
+            return None
+        job = await self._read_job(job_id, reply)
+        # Decoding drops the tabs after a scalar, with which a Python worker marks its result as lost.
+        if b"\t," in reply and (marked := _MARKED_RESULT.search(reply)):
+            job.result = msgspec.Raw(marked[1])
+        return job
 
     async def errors(
         self, job_id: str, *, limit: int, after: int | None = None, descending: bool = False

@@ -4,12 +4,12 @@ import contextlib
 from collections.abc import Mapping, Set
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import Any
+from typing import Any, cast
 
 import msgspec
 
 from headrace.tasks.values import conversion, leaves, pairing, records
-from headrace.tasks.values.findings import Change, Lost, name_of
+from headrace.tasks.values.findings import Altered, Change, Lost, name_of
 
 _ARRAYS = (list, tuple, Set)
 _MISSING: Any = object()
@@ -130,7 +130,7 @@ class _Comparison:
                 copy = conversion.from_builtin(type(model), msgspec.json.decode(conversion.unmarked(model)))
             except (TypeError, ValueError) as error:
                 raise Lost(f"{type(model).__name__} cannot read what it writes ({error})") from None
-            compare(model, copy, Terms(trusts_equality=False))
+            compare(model, copy, Terms(trusts_equality=False, needs_whole_models=True))
         return _Within.INPUT
 
     def _record_to_record(self, sent: Any, back: Any, within: _Within) -> None:
@@ -142,7 +142,7 @@ class _Comparison:
             by_key = {field.name: value for field, value in arrived} | {field.key: value for field, value in arrived}
         if records.is_model(type(back)):
             within = _Within.MODEL if isinstance(sent, records.origin_of(type(back))) else _Within.INPUT
-        elif within is _Within.INPUT and isinstance(sent, type(back)):
+        elif within is _Within.INPUT and isinstance(sent, type(back)) and not self._terms.is_read_by_pydantic:
             within = _Within.DATA
         pairs = [(field, value, by_key.get(field.key, by_key.get(field.name, _MISSING))) for field, value in contents]
         # A missing field first: it is the cause of whatever else differs.
@@ -174,7 +174,11 @@ class _Comparison:
         except Lost as lost:
             # A lock, or anything else that equals only itself, could never arrive equal.
             is_local = field.name[0] == "_" and value is not None and value.__class__.__eq__ is object.__eq__
-            if not (is_local or (field.is_derived and copy is not None)):
+            # A model that is a result may round, tidy or exclude its own fields.
+            is_shaped = isinstance(lost, Altered) or field.is_unwritten
+            is_by_design = is_shaped and within is _Within.MODEL and not self._terms.needs_whole_models
+            if not (is_local or is_by_design or (field.is_derived and copy is not None)):
+                lost = Lost("its class does not write this field; pass it by itself") if field.is_unwritten else lost
                 raise lost.in_field(sent, field.name) from None
             self._note(Change(f"{name}.{field.name} arrives with a value of its own"))
         except TypeError:
@@ -192,9 +196,9 @@ class _Comparison:
             within = _Within.INPUT
         for key, value in sent.items():
             try:
-                if key in names or key in extra:
+                if (key in names or key in extra) and not records.reshapes_fields(kind):
                     self.walk(value, arrived.get(names.get(key, key)), within)
-                elif key in records.other_keys(kind):
+                elif key in names or key in extra or key in records.other_keys(kind):
                     self._check_json(value)
                 else:
                     raise Lost(f"{kind.__name__} has no such field; add it there, or leave it out")
@@ -203,7 +207,7 @@ class _Comparison:
 
     def _mapping(self, sent: Mapping[Any, Any], back: Mapping[Any, Any], within: _Within) -> None:
         # As msgspec reads it: Django's QueryDict, for one, shows only the last of each key's values.
-        sent = dict(dict.items(sent)) if isinstance(sent, dict) else sent
+        sent = dict(dict.items(cast(Any, sent))) if issubclass(type(sent), dict) else dict(sent)
         renamed = pairing.keys(sent, back)
         if len(back) < len(sent) and pairing.have_one_text(sent):
             raise Lost("two of its keys would become one; use keys of one type")

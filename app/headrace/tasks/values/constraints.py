@@ -8,13 +8,13 @@ from typing import Annotated, Any, Literal, Union, cast, get_args, get_origin
 import msgspec
 
 from headrace.model.errors import quote
-from headrace.tasks.values import hints, records
+from headrace.tasks.values import hints, leaves, records
 from headrace.tasks.values.conversion import adapter, first_problem
 
 Check = Callable[[Any], None]
 
 # These make a value out of raw input, or look at the disk of whoever runs them: neither is a fact about the value.
-_NOT_CONSTRAINTS = {*records.EARLY_VALIDATORS, "Json", "EncodedStr", "EncodedBytes", "PathType"}
+_NOT_CONSTRAINTS = {"Json", "EncodedStr", "EncodedBytes", "PathType"}
 
 
 class Broken(Exception):
@@ -22,7 +22,10 @@ class Broken(Exception):
 
 
 def _rules(kind: Any) -> list[Any]:
-    if get_origin(kind) is not Annotated:
+    # The constraints are on what an early validator makes of the value, and those are not run.
+    if get_origin(kind) is not Annotated or any(
+        type(rule).__name__ in records.EARLY_VALIDATORS for rule in kind.__metadata__
+    ):
         return []
     return [
         rule
@@ -66,7 +69,7 @@ class _Compiler:
         elif origin in (Union, UnionType):
             found = [self._union(arguments)]
         elif hints.has_fields(kind):
-            found = [self._part(hint, _field(name)) for name, hint in hints.of_fields(kind).items()]
+            found = [self._part(hint, _field(kind, name)) for name, hint in hints.of_fields(kind).items()]
         elif origin is tuple and Ellipsis not in arguments:
             found = [self._part(hint, _place(index)) for index, hint in enumerate(arguments)]
         elif isinstance(origin, type) and issubclass(origin, Mapping):
@@ -107,11 +110,14 @@ class _Compiler:
         return check_member
 
 
-def _field(name: str) -> Callable[[Any], list[tuple[str, Any]]]:
+def _field(kind: Any, name: str) -> Callable[[Any], list[tuple[str, Any]]]:
+    default = getattr(getattr(kind, "__dataclass_fields__", {}).get(name), "default", None)
+
     def select(record: Any) -> list[tuple[str, Any]]:
         value = record.get(name) if isinstance(record, dict) else getattr(record, name, None)
-        # msgspec has checked that None is allowed here, or it is a default. So is UNSET.
-        return [] if value is None or value is msgspec.UNSET else [(name, value)]
+        # msgspec has checked that None is allowed here, or it is a default. So is UNSET. Pydantic checks no default.
+        is_default = type(value) is type(default) and leaves.equal(value, default)
+        return [] if value is None or value is msgspec.UNSET or is_default else [(name, value)]
 
     return select
 
@@ -145,7 +151,7 @@ def _validator(base: Any, rules: list[Any]) -> Check | None:
         # Inside a tuple, since Pydantic takes no config for a model on its own.
         kind = GenericAlias(tuple, cast(Any, Annotated)[base if is_simple else Any, *rules])
         validate = adapter(kind, arbitrary_types_allowed=True).validate_python
-    except (ImportError, TypeError, RuntimeError):
+    except Exception:
         # No Pydantic, or a rule that it cannot apply to this type.
         return None
 
@@ -156,8 +162,8 @@ def _validator(base: Any, rules: list[Any]) -> Check | None:
             problem = first_problem(error).removeprefix("0: ")
             problem = problem[0].lower() + problem[1:] if problem[1:2].islower() else problem
             raise Broken(f"{problem}, got {quote(value)}") from None
-        except TypeError:
-            # Pydantic finds out only now that the rule does not suit the type.
+        except Exception:
+            # The rule does not suit the type, or is a validator that works only inside its model.
             return
 
     return check

@@ -43,6 +43,9 @@ def _to_builtin(value: Any) -> Any:
         return value.model_dump(mode="json", by_alias=True, round_trip=True)
     if scalars.base_of(kind):
         return scalars.to_base(value)
+    # A lazy or proxied string, which only claims the class.
+    if isinstance(value, str):
+        return "".join(value)
     if isinstance(value, PurePath):
         return str(value)
     if isinstance(value, Mapping):

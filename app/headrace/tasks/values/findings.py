@@ -38,6 +38,10 @@ class Lost(Exception):
         return f"{path or 'it'} does not survive the trip through JSON: {self._reason}"
 
 
+class Altered(Lost):
+    """It would arrive, but with another value."""
+
+
 def name_of(kind: type) -> str:
     """As an annotation would have it."""
     if kind.__module__.startswith("pathlib"):

@@ -1,13 +1,14 @@
 """Compares a value that has no parts with its copy."""
 
 import math
+from base64 import b64encode
 from datetime import timedelta
 from decimal import Decimal
 from enum import Enum
 from typing import Any
 
 from headrace.tasks.values import scalars
-from headrace.tasks.values.findings import Change, Lost, name_of
+from headrace.tasks.values.findings import Altered, Change, Lost, name_of
 
 _ALTERED = "it would arrive with another value; pass it as an argument of its own"
 _ZONE = Change("a time zone arrives as a fixed offset, or none; to count in local time, pass the zone's name too")
@@ -45,10 +46,12 @@ def compare(sent: Any, back: Any, *, is_converted: bool) -> Change | None:
         if is_converted:
             return Change("a model's secret is written as stars")
         raise Lost("a secret is written as stars; pass its id, or its value as an argument of its own")
+    if type(sent) is bytes and back == b64encode(sent):
+        raise Lost("a model would take the base64 of these bytes for their value; pass an instance of the model")
     if is_alike or sent is None or back is None:
         if is_converted:
             return None
-        raise Lost(_ALTERED)
+        raise Altered(_ALTERED)
     if base is str and isinstance(back, bytes | bytearray | memoryview) and not is_converted:
         return Change("str is read as base64, and arrives as other bytes; pass bytes")
     # Text for a date, or a number for an enum: the task gets what its annotation asks for.

@@ -6,6 +6,7 @@ Whitespace means nothing to any of them. JSON has no raw tab inside a string, an
     {"name":"Ann","email":<tab><tab>null}  the Pydantic model was not given this field
     {<tab>"amount":500,"reason":"late"}    this result is whole, but its annotation drops part of it
     {<tab><tab>"mean":null}                JSON could not hold part of this result
+    null<tab><tab>                         the same, for a scalar, which has no inside
 """
 
 import secrets
@@ -83,16 +84,16 @@ def _parts(value: Any, data: Any) -> Iterator[tuple[Any, Any]]:
         yield from zip(value, data, strict=True)
 
 
-def mark_lost(text: bytes, mark: bytes, problem: str) -> bytes:
-    if text.startswith((b"{", b"[")):
-        return text[:1] + mark + text[1:]
-    # A scalar has no inside for a mark, and nothing else in it that other readers could still use.
-    return b'{%b"lost":%b,"result":%b}' % (DAMAGED, msgspec.json.encode(problem), text)
+def mark_lost(text: bytes, mark: bytes) -> bytes:
+    return text[:1] + mark + text[1:] if text.startswith((b"{", b"[")) else text + mark
 
 
 def loss_of(text: bytes) -> bytes | None:
-    """The mark that `mark_lost` gave to the JSON that starts with `text`."""
-    return next((mark for mark in (DAMAGED, DROPPED) if text.startswith((b"{" + mark, b"[" + mark))), None)
+    """The mark that `mark_lost` gave."""
+    for mark in (DAMAGED, DROPPED):
+        if text.startswith((b"{" + mark, b"[" + mark)) or text.endswith(mark):
+            return mark
+    return None
 
 
 def without_unset(text: bytes) -> bytes:

@@ -43,6 +43,11 @@ class Reader:
                 raise InvalidInput(f"its annotation cannot be read from JSON: {error}") from None
         else:
             self._adapter = _adapter(kind) if any(map(_needs_pydantic, parts)) else None
+        if self._adapter and any(map(_is_msgspecs, parts)):
+            raise InvalidInput(
+                "its annotation has types that only Pydantic reads beside bytes or msgspec.Meta, which Pydantic reads "
+                "otherwise; use a model, or separate parameters"
+            )
         classes = [hints.class_of(part) for part in parts]
         self.terms = Terms(
             trusts_equality=self._adapter is None and all(map(_is_plain, parts)),
@@ -109,6 +114,12 @@ def _is_pydantics(part: Any) -> bool:
     rules = getattr(part, "__metadata__", ())
     return conversion.has_schema(part) or any(
         getattr(each, "__module__", "").startswith("pydantic") for each in (part, *rules)
+    )
+
+
+def _is_msgspecs(part: Any) -> bool:
+    return part in (bytes, bytearray) or any(
+        isinstance(each, msgspec.Meta) for each in getattr(part, "__metadata__", ())
     )
 
 

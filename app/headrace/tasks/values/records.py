@@ -21,6 +21,8 @@ class Field(NamedTuple):
     """Its name in JSON."""
     is_derived: bool = False
     """The class fills it in itself, or keeps it to itself, as it would a cache."""
+    is_unwritten: bool = False
+    """The class leaves it out of its JSON."""
 
 
 def is_model(kind: Any) -> bool:
@@ -52,15 +54,16 @@ def fields_of(kind: Any) -> tuple[Field, ...] | None:
     """None if `kind` is no record."""
     if is_model(kind):
         return tuple(
-            Field(name, field.serialization_alias or field.alias or name) for name, field in kind.model_fields.items()
+            Field(name, field.serialization_alias or field.alias or name, is_unwritten=bool(field.exclude))
+            for name, field in kind.model_fields.items()
         )
     if issubclass(kind, msgspec.Struct):
         return tuple(map(Field, kind.__struct_fields__, kind.__struct_encode_fields__))
     if dataclasses.is_dataclass(kind):
-        return tuple(Field(each.name, each.name, not each.init) for each in dataclasses.fields(kind))
+        return tuple(Field(each.name, each.name, not (each.init and each.compare)) for each in dataclasses.fields(kind))
     if hasattr(kind, "__attrs_attrs__"):
         return tuple(
-            Field(each.name, each.name, not each.init or (each.name[0] == "_" and not each.eq))
+            Field(each.name, each.name, not each.init or (each.name[0] == "_" and not each.eq), each.name[0] == "_")
             for each in kind.__attrs_attrs__
         )
     if issubclass(kind, tuple) and hasattr(kind, "_fields"):
@@ -136,11 +139,17 @@ def reshapes_input(kind: Any) -> bool:
     if not is_model(kind):
         return False
     validators = kind.__pydantic_decorators__
+    return kind.__pydantic_custom_init__ or _any_is_early(validators.model_validators, validators.root_validators)
+
+
+@lru_cache(maxsize=1024)
+def reshapes_fields(kind: Any) -> bool:
+    """Whether a model has code that sees a field's input first, which may then have any shape."""
+    if not is_model(kind):
+        return False
     rules = {type(rule).__name__ for field in kind.model_fields.values() for rule in field.metadata}
-    if kind.__pydantic_custom_init__ or rules & EARLY_VALIDATORS:
-        return True
-    return any(
-        each.info.mode != "after"
-        for group in (validators.model_validators, validators.field_validators, validators.root_validators)
-        for each in group.values()
-    )
+    return bool(rules & EARLY_VALIDATORS) or _any_is_early(kind.__pydantic_decorators__.field_validators)
+
+
+def _any_is_early(*groups: dict[str, Any]) -> bool:
+    return any(each.info.mode != "after" for group in groups for each in group.values())

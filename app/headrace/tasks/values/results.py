@@ -46,8 +46,8 @@ class Results:
             text = self._checked(result, text)
         except Exception:
             # The annotation does not fit, or its class's own code failed. Whoever reads the result is told so.
-            if lost := untyped.loss(result, text):
-                text = self._lost(result, text, lost)
+            with contextlib.suppress(Exception):
+                text = self._lost(result, text, lost) if (lost := untyped.loss(result, text)) else text
         # A mark must not be what takes it past the limit.
         if marks.TAB in text and len(text) > self._max_bytes():
             self._notices.give(
@@ -77,14 +77,14 @@ class Results:
 
     def _lost(self, result: object, text: bytes, lost: Lost) -> bytes:
         self._notices.give(self._subject, Change(lost.describe(for_log=True)))
-        return marks.mark_lost(text, marks.DAMAGED if untyped.loss(result, text) else marks.DROPPED, lost.describe())
+        return marks.mark_lost(text, marks.DAMAGED if untyped.loss(result, text) else marks.DROPPED)
 
     def decode(self, result: Value) -> Any:
         text = bytes(result or b"null")
         loss = marks.loss_of(text) if marks.TAB in text else None
         try:
             if loss == marks.DAMAGED:
-                raise InvalidInput(_damage(text))
+                raise InvalidInput(_IN_THE_LOG)
             value = self._reader.read(text)
             if loss:
                 raise InvalidInput(self._dropped(text, value))
@@ -105,11 +105,6 @@ class Results:
 
 def plain_result(result: Value) -> Any:
     """For a handle that has no task, and so no annotation that could drop anything."""
-    if result and marks.loss_of(bytes(memoryview(result)[:3])) == marks.DAMAGED:
-        raise InvalidInput(f"result: {_damage(bytes(result))}")
+    if result and marks.loss_of(bytes(result)) == marks.DAMAGED:
+        raise InvalidInput(f"result: {_IN_THE_LOG}")
     return conversion.plain(result)
-
-
-def _damage(text: bytes) -> str:
-    stored = msgspec.json.decode(text)
-    return str(stored["lost"]) if isinstance(stored, dict) and list(stored) == ["lost", "result"] else _IN_THE_LOG
