@@ -127,7 +127,7 @@ LOGGING = """
     app = App(lifespan=lifespan)
 
     def send():
-        log.info("sent %d", 2, extra={{"customer": 42, "event": "clashes"}})
+        log.info("sent %d", 2, extra={{"customer": 42, "event": "clashes", "odd": {{(1, 2): 3}}, "n": 1e999}})
 
     app.task(name="send")(send)
     app.task(name="send_apart", executor="process")(send)
@@ -154,6 +154,7 @@ def test_a_record_keeps_its_extra_and_its_loggers_name(write_app, tmp_path):
 
         [entry] = worker.logged("sent 2")
         assert entry.items() >= {"customer": 42, "logger": "shop.mail", "job_id": handle.id}.items()
+        assert (entry["odd"], entry["n"]) == ("{(1, 2): 3}", "inf")
 
 
 @pytest.mark.parametrize(

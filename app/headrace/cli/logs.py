@@ -2,12 +2,15 @@
 
 import contextlib
 import functools
+import json
 import logging
 import sys
 from typing import Any
 
 import structlog
 from structlog.typing import EventDict, Processor
+
+from headrace.model.errors import quote
 
 _basic_config = logging.basicConfig
 _RECORD_FIELDS = {*vars(logging.makeLogRecord({})), "message", "asctime"}
@@ -62,8 +65,16 @@ def configure_logs(level: str) -> None:
 
 def _add_name_and_extra(_logger: object, _method: str, entry: EventDict) -> EventDict:
     record = entry["_record"]
-    extra = {name: value for name, value in vars(record).items() if name not in _RECORD_FIELDS}
+    extra = {name: _printable(value) for name, value in vars(record).items() if name not in _RECORD_FIELDS}
     return {**extra, **entry, "logger": record.name}
+
+
+def _printable(value: object) -> object:
+    """An extra that is not fit for JSON must not cost the whole line."""
+    with contextlib.suppress(Exception):
+        json.dumps(value, default=repr, allow_nan=False)
+        return value
+    return quote(value)
 
 
 def give_way_to_basic_config() -> None:
