@@ -1,8 +1,9 @@
 #!lua flags=allow-oom
 -- Renews a lease, and saves a checkpoint and progress.
 --
--- Request  {id, lease?, checkpoint?, progress?, handed_off?}; `checkpoint` is JSON text.
+-- Request  {id, lease?, checkpoint?, progress?, handed_off?, not_begun?}; `checkpoint` is JSON text.
 --          `handed_off` is a closing pod's last renewal: if it runs out, no stall is counted.
+--          `not_begun` comes alone, from a worker that cannot begin yet: the timeout counts afresh.
 -- Reply    "ok", or a refusal
 local jobs = require("jobs")
 local leases = require("leases")
@@ -12,6 +13,8 @@ return script.each_job(function(job, request)
   local refusal = leases.refusal(job, request.lease)
   if refusal then
     return refusal
+  elseif request.not_begun then
+    return leases.restart(job)
   end
   if request.checkpoint then
     jobs.set_data(job, job.id, "checkpoint", request.checkpoint)

@@ -48,6 +48,12 @@ function leases.renew(job, is_changed)
   end
 end
 
+-- As renew(), for an attempt whose work has not begun: its timeout counts afresh too.
+function leases.restart(job)
+  job.dequeued_at = job.timeout_ms and clock.now or job.dequeued_at
+  leases.renew(job, job.timeout_ms)
+end
+
 -- Lets an expired lease run for a period from `from`, unless that is how it came by its present deadline.
 -- Any renewal moves the deadline, so each missed renewal gets one grace. Returns whether it was given.
 function leases.give_grace(job, from)

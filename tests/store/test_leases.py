@@ -147,6 +147,16 @@ async def test_a_timeout_fails_the_attempt_whatever_its_heartbeats(store, clock)
     assert "10500 ms" in error.message
 
 
+async def test_the_timeout_of_an_attempt_that_has_not_begun_counts_afresh(store, clock):
+    job = await start(store, timeout_ms=500)
+    clock.advance(499)
+
+    assert await store.heartbeat([Heartbeat(job.id, job.lease, not_begun=True)]) == {}
+
+    assert await reclaim_after(store, clock, 499) == 0
+    assert await reclaim_after(store, clock, 1) == 1
+
+
 async def test_a_timeout_on_the_last_attempt_is_death(store, clock):
     job = await start(store, timeout_ms=5, retry_limit=0)
 

@@ -227,6 +227,8 @@ SLOW_START = """
 async def test_a_childs_start_is_not_the_jobs_time(write_app, tmp_path, store, timeout, seconds):
     arguments = write_app(SLOW_START.format(start="time.sleep(1)"))
     options = {"timeout": timeout, "retry_limit": 0, "stall_limit": 0}
+    # No start to spare.
+    await App().queue("default").limit(rate=(2, 3600))
     handles = [await App().enqueue("work", {"seconds": seconds}, **options) for _ in range(2)]
 
     assert run_headrace("worker", *arguments, "--burst", cwd=tmp_path).returncode == 0
@@ -235,7 +237,15 @@ async def test_a_childs_start_is_not_the_jobs_time(write_app, tmp_path, store, t
     assert [(job.status, job.attempts, job.stalls) for job in jobs] == [("completed", 0, 0)] * 2
 
 
-def test_a_job_is_not_handed_back_for_ever_when_no_child_can_start(write_app, tmp_path):
+def test_a_job_still_times_out_after_a_slow_start(write_app, tmp_path):
+    with Worker(*write_app(SLOW_START.format(start="time.sleep(1)")), cwd=tmp_path):
+        handle = App().enqueue_sync("work", {"seconds": 60}, timeout=0.8, retry_limit=0)
+
+        with pytest.raises(JobFailed, match="Timeout"):
+            handle.result_sync(20)
+
+
+def test_a_job_does_not_wait_for_ever_when_no_child_can_start(write_app, tmp_path):
     with Worker(*write_app(SLOW_START.format(start="raise ImportError")), cwd=tmp_path):
         handle = App().enqueue_sync("work", {"seconds": 0}, timeout=30, lease=0.6, stall_limit=0)
 

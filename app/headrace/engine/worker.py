@@ -15,7 +15,7 @@ from headrace.engine.outbox import Outbox
 from headrace.log import log
 from headrace.model.errors import Unavailable
 from headrace.model.jobs import Delivery
-from headrace.model.reports import Failure, Outcome, Release
+from headrace.model.reports import Failure, Heartbeat, Outcome, Release
 from headrace.model.workers import Profile
 
 Execute = Callable[[Delivery], Awaitable[Outcome | None]]
@@ -43,6 +43,7 @@ class Worker:
         # Every attempt takes a slot until it really ends, but only one that was not interrupted has a say.
         self._attempts: set[asyncio.Task[None]] = set()
         self._live: dict[str, asyncio.Task[None]] = {}
+        self._timers: dict[asyncio.Task[None], asyncio.TimerHandle] = {}
         # When an attempt should end, or should have ended, if it has a timeout or was interrupted.
         self._ends_at: dict[asyncio.Task[None], float] = {}
 
@@ -54,6 +55,14 @@ class Worker:
     def overdue_since(self, moment: float) -> list[asyncio.Task[None]]:
         """The attempts that go on though they should have ended by this time.monotonic(). Safe from any thread."""
         return [task for task, ends_at in self._ends_at.copy().items() if ends_at <= moment]
+
+    async def restart_timeout(self, job: Delivery) -> None:
+        """For an attempt that could not begin its work yet, through no fault of the job's."""
+        if job.timeout_ms and (task := self._live.get(job.id)):
+            self._timers[task].cancel()
+            self._start_timer(job.id, task, job.timeout_ms)
+            with contextlib.suppress(Unavailable):
+                await self._engine.store.heartbeat([Heartbeat(job.id, job.lease, not_begun=True)])
 
     def stop(self, grace_seconds: float) -> None:
         """Claim no more. Jobs still running after the grace period are interrupted and released."""
@@ -125,11 +134,8 @@ class Worker:
 
     async def _attempt(self, job: Delivery) -> None:
         task = self._live[job.id]
-        timer = None
         if job.timeout_ms:
-            # Upkeep records the timeout. This timer stops the work on time even if Redis is away.
-            timer = task.get_loop().call_later(job.timeout_ms / 1000, self._interrupt, job.id, task)
-            self._ends_at[task] = time.monotonic() + job.timeout_ms / 1000
+            self._start_timer(job.id, task, job.timeout_ms)
         try:
             outcome = await self._execute(job)
         except asyncio.CancelledError:
@@ -142,8 +148,8 @@ class Worker:
             log.exception("could not run a job; it will return when its lease expires", job_id=job.id)
             outcome = None
         finally:
-            if timer:
-                timer.cancel()
+            if job.timeout_ms:
+                self._timers.pop(task).cancel()
                 del self._ends_at[task]
         if self._live.get(job.id) is task:
             del self._live[job.id]
@@ -154,6 +160,11 @@ class Worker:
             else:
                 self._outbox.put(outcome)
         self._attempts.discard(task)
+
+    def _start_timer(self, job_id: str, task: asyncio.Task[None], timeout_ms: int) -> None:
+        # Upkeep records the timeout. This timer stops the work on time even if Redis is away.
+        self._timers[task] = task.get_loop().call_later(timeout_ms / 1000, self._interrupt, job_id, task)
+        self._ends_at[task] = time.monotonic() + timeout_ms / 1000
 
     def _interrupt(self, job_id: str, task: asyncio.Task[None] | None) -> None:
         if task is not None and self._live.get(job_id) is task:

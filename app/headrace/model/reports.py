@@ -52,6 +52,7 @@ class Heartbeat(Report):
     checkpoint: str | None = None
     progress: Progress | None = None
     handed_off: bool = False
+    not_begun: bool = False
 
 
 _REFUSALS: dict[bytes, tuple[type[HeadraceError], str]] = {

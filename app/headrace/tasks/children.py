@@ -7,7 +7,7 @@ import os
 import signal
 import socket
 import time
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from multiprocessing import resource_tracker
 from multiprocessing.process import BaseProcess
 
@@ -15,7 +15,7 @@ import anyio
 
 from headrace.log import log
 from headrace.model.jobs import Delivery
-from headrace.model.reports import Outcome, Release
+from headrace.model.reports import Outcome
 from headrace.tasks.app import App
 from headrace.tasks.channel import CLOSED, Channel
 from headrace.tasks.child import serve_parent
@@ -23,10 +23,10 @@ from headrace.tasks.forks import STOP_SIGNALS
 
 _IDLE_SECONDS = 60
 _STOP_SECONDS = 2
-# Handing a job back costs a start of its queue's rate, which so small a share of its timeout is not worth.
-_NEGLIGIBLE_SHARE = 0.01
-# A start that takes longer may never end, and jobs would be handed back for ever without an error.
+# A start that takes longer may never end, and its job would wait for ever without an error.
 _LONGEST_START_SECONDS = 300
+
+RestartTimeout = Callable[[Delivery], Awaitable[None]]
 
 
 class _Child:
@@ -41,23 +41,20 @@ class _Child:
     def is_starting(self) -> bool:
         return not self._start.done()
 
-    async def _hear_ready(self) -> bool:
-        """False if it has died instead, which the next use of the channel will find too."""
+    async def _hear_ready(self) -> None:
+        # If it has died instead, the next use of the channel finds that too.
         with contextlib.suppress(*CLOSED):
             await self.channel.receive_ready()
-            return True
-        return False
 
-    async def starts_in_time(self, timeout_ms: int | None) -> bool:
-        """Wait for its start. False if a job with this timeout must go back, since Redis counts that from the claim."""
-        began_at = time.monotonic()
-        if not timeout_ms or began_at - self._started_at > _LONGEST_START_SECONDS:
-            await asyncio.wait([self._start])
-            return True
-        # Half is left for the job to reach Redis in time.
-        await asyncio.wait([self._start], timeout=timeout_ms / 2000)
-        is_negligible = time.monotonic() - began_at <= _NEGLIGIBLE_SHARE * timeout_ms / 1000
-        return not self.is_starting and (is_negligible or not self._start.result())
+    async def wait_for_start(self, delivery: Delivery, restart_timeout: RestartTimeout) -> None:
+        """Redis counts a timeout from the claim, so the job's is restarted until the child can take it."""
+        while delivery.timeout_ms and time.monotonic() - self._started_at < _LONGEST_START_SECONDS:
+            was_starting = self.is_starting
+            await restart_timeout(delivery)
+            if not was_starting:
+                return
+            await asyncio.wait([self._start], timeout=delivery.timeout_ms / 4000)
+        await asyncio.wait([self._start])
 
     async def end(self, patience: float) -> int | None:
         """A closed channel asks it to leave its lifespan and exit. Whatever it started goes with it."""
@@ -76,9 +73,10 @@ class _Child:
 
 
 class Children:
-    def __init__(self, load_app: Callable[[], App]) -> None:
+    def __init__(self, load_app: Callable[[], App], restart_timeout: RestartTimeout) -> None:
         """`load_app` is called in each child, so it must be picklable."""
         self._load_app = load_app
+        self._restart_timeout = restart_timeout
         self._idle: list[_Child] = []
         self._ending: set[asyncio.Task[int | None]] = set()
 
@@ -91,10 +89,8 @@ class Children:
         child = self._take_idle() or await self._start()
         is_working = False
         try:
-            if child.is_starting and not await child.starts_in_time(delivery.timeout_ms):
-                # With no delay, so that the job keeps its place, and a burst does not end without it.
-                self._rest(child)
-                return Release(delivery.id, delivery.lease)
+            if child.is_starting:
+                await child.wait_for_start(delivery, self._restart_timeout)
             is_working = True
             await child.channel.send(delivery)
             outcome = await child.channel.receive_outcome()

@@ -62,13 +62,14 @@ async def open_worker(
     for task in app._tasks.values():
         task._signature.check()
     async with open_runner(app, task_threads(concurrency)) as runner:
-        children = Children(load_app)
+        children = Children(load_app, lambda delivery: worker.restart_timeout(delivery))
         try:
             dispatcher = _Dispatcher(app, runner, children)
             if dispatcher.process_tasks:
                 await children.warm_up()
             profile = Profile(kind="python", name=app.name, concurrency=concurrency)
+            worker: Worker = Worker(engine, Terms(queues=queues), profile, dispatcher.execute)
             async with registered(engine.store, app.name, app._schedules):
-                yield Worker(engine, Terms(queues=queues), profile, dispatcher.execute)
+                yield worker
         finally:
             await children.close()
