@@ -190,6 +190,8 @@ class ModelQueue:
     def _heartbeat(self, job, report):
         job.checkpoint = report.checkpoint or job.checkpoint
         job.handed_off |= report.handed_off
+        if report.not_begun and job.timeout_ms:
+            job.dequeued_at = self.now
         self._renew(job, self.now)
 
     def administer(self, action, job_id, *arguments):

@@ -241,6 +241,8 @@ class Machine(RuleBasedStateMachine):
 
     def heartbeat(self):
         reports = [Heartbeat(*it, self.maybe_json(), handed_off=self.dice.random() < 0.3) for it in self.deliveries()]
+        if self.dice.random() < 0.2:
+            reports = [Heartbeat(report.id, report.lease, not_begun=True) for report in reports]
         self.check_reports("heartbeat", reports)
 
     def administer(self):
