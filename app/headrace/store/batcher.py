@@ -94,6 +94,8 @@ class Batcher(ABC):
         replies = await self._connection.run(self._script, receipt, args)
         if self.unpack:
             replies = self.unpack(replies)
+        if len(batch) == 1:
+            return [(batch[0], replies)]
         answers: list[tuple[Call, list[Any]]] = []
         start = 0
         for call in batch:

@@ -68,11 +68,12 @@ class Connection:
         if self._driver.is_blocking and self._idle:
             await self._finder.check(self._leave_all_but)
         size = sum(map(len, args))
-        call = (script, receipt, args, size)
         if self._replicas:
-            replies, damaged = await self._persist(self._evaluate_and_wait, *call, itertools.count(), size=size)
+            replies, damaged = await self._persist(
+                self._evaluate_and_wait, size, script, receipt, args, itertools.count()
+            )
         else:
-            replies, damaged = await self._persist(self._evaluate, *call, size=size)
+            replies, damaged = await self._persist(self._evaluate, size, script, receipt, args)
         for job_id in damaged:
             log.error(
                 "set aside a job whose record is missing or damaged",
@@ -85,7 +86,7 @@ class Connection:
         """The INFO of the server that holds the namespace."""
         # Callers share one call, so that a crowd of them does not open a connection each.
         if self._info is None or self._info.done():
-            self._info = asyncio.create_task(self._persist(self._read_info))
+            self._info = asyncio.create_task(self._persist(self._read_info, 0))
         return dict(parse_info(await asyncio.shield(self._info)))  # type: ignore[no-untyped-call]
 
     async def close(self) -> None:
@@ -100,7 +101,7 @@ class Connection:
             # A transport lets go of its socket in the loop's next turn.
             await asyncio.sleep(0)
 
-    async def _persist(self, exchange: Callable[..., Awaitable[Any]], *args: object, size: int = 0) -> Any:
+    async def _persist(self, exchange: Callable[..., Awaitable[Any]], size: int, *args: object) -> Any:
         started_at = time.monotonic()
         failures = hang_ups = 0
         while True:
@@ -110,7 +111,7 @@ class Connection:
                 if wire and size > CHUNK_BYTES:
                     await _check_alive(wire)
                 wire, is_under_way = wire or await self._open(), True
-                return await exchange(wire, *args)
+                return await exchange(wire, size, *args)
             except exceptions.RedisError as error:
                 if wire and may_be_elsewhere(error):
                     for suspect in (wire, *self._idle):
@@ -130,12 +131,13 @@ class Connection:
             failures += 1
 
     def _take_idle(self) -> Wire | None:
-        # Another thread may take the last one first.
-        with contextlib.suppress(IndexError):
+        try:
             while not (wire := self._idle.pop()).is_open:
                 self._wires.remove(wire)
-            return wire
-        return None
+        except IndexError:
+            # Not checked beforehand, since another thread may take the last one in between.
+            return None
+        return wire
 
     async def _open(self) -> Wire:
         wire = await self._finder.connect()
@@ -149,7 +151,7 @@ class Connection:
             if wire.node != primary:
                 wire.close("the Sentinels have chosen another primary")
 
-    async def _evaluate(self, wire: Wire, script: Script, receipt: bytes, args: Sequence[bytes], size: int) -> Any:
+    async def _evaluate(self, wire: Wire, size: int, script: Script, receipt: bytes, args: Sequence[bytes]) -> Any:
         waits_on = functools.partial(self._may_be_moving, wire, size) if size > CHUNK_BYTES else None
         # After NOSCRIPT a large call would have to cross again, so the first of them brings its script.
         if size <= CHUNK_BYTES or script.name in self._sent_whole:
@@ -171,21 +173,21 @@ class Connection:
             raise Silent(str(error)) if type(error) in _NO_ANSWER else error from None
 
     async def _evaluate_and_wait(
-        self, wire: Wire, script: Script, receipt: bytes, args: Sequence[bytes], size: int, tries: Iterator[int]
+        self, wire: Wire, size: int, script: Script, receipt: bytes, args: Sequence[bytes], tries: Iterator[int]
     ) -> Any:
         is_sure_to_write = not next(tries) and receipt
-        reply = await self._evaluate(wire, script, receipt, args, size)
+        reply = await self._evaluate(wire, size, script, receipt, args)
         if not _needs_replicas(script, reply[0]):
             return reply
         # WAIT covers only this connection's writes, and a call that is answered from its receipt makes none.
         if not is_sure_to_write:
-            await self._evaluate(wire, load_script("barrier"), b"", [b"[]"], 0)
+            await self._evaluate(wire, 0, load_script("barrier"), b"", [b"[]"])
         confirmed = await wire.call((b"WAIT", self._replicas, REPLICA_TIMEOUT_MS))
         if confirmed < self._replicas:
             raise Unreplicated(f"only {confirmed} of {self._replicas} replicas confirmed it")
         return reply
 
-    async def _read_info(self, wire: Wire) -> Any:
+    async def _read_info(self, wire: Wire, _size: int) -> Any:
         # Any node answers INFO, but only the namespace's answers for one of its keys.
         await wire.call((b"HMGET", self._keys[1], b"format"))
         return await wire.call((b"INFO",))

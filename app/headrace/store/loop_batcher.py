@@ -52,8 +52,7 @@ class LoopBatcher(Batcher):
                 call.future.set_result(replies)
             elif call.on_abandoned:
                 call.on_abandoned(replies)
-            if index == pause_at and not self._waiting:
-                await asyncio.sleep(0)
-        if self._waiting and answers[0][0].on_abandoned:
             # Until callers have taken what they must not abandon, this call's receipt is the only record of it.
-            await asyncio.sleep(0)
+            must_be_taken = call.on_abandoned and index == len(answers) - 1
+            if must_be_taken or (index == pause_at and not self._waiting):
+                await asyncio.sleep(0)
