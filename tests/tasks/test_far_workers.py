@@ -59,15 +59,13 @@ def test_large_jobs_and_a_tiny_one_all_run_over_1_mb_a_second(location, tmp_path
 
 @contextlib.contextmanager
 def stuttering(proxy):
-    """Every check of upkeep that meets a pause reports an interruption."""
+    """Upkeep looks every second, so each pause holds up one look, and the next is quick again."""
     over = threading.Event()
 
     def stutter():
-        while not over.wait(1.1):
-            received = proxy.received
+        while not over.wait(1.5):
             with proxy.paused():
-                wait_until(lambda: proxy.received > received or over.is_set())  # noqa: B023
-                time.sleep(0.3)
+                over.wait(1.4)
 
     thread = threading.Thread(target=stutter)
     thread.start()

@@ -3,9 +3,9 @@
 import asyncio
 import contextlib
 import math
-import time
 
 from headrace.engine.alarm import Alarm
+from headrace.engine.loop_watch import LoopWatch
 from headrace.model.errors import Unavailable
 from headrace.store.claims import Claims
 from headrace.store.store import Store
@@ -20,9 +20,8 @@ class Transit:
     def __init__(self, claims: Claims, loop: asyncio.AbstractEventLoop) -> None:
         """`claims` are made on `loop`, and run() is for another thread."""
         self._claims = claims
-        self._loop = loop
+        self._loop_watch = LoopWatch(loop)
         self._alarm = Alarm()
-        self._asked_at: float | None = None
         self._to_return: set[str] = set()
         claims.on_sent = self._alarm.set
 
@@ -36,19 +35,9 @@ class Transit:
             await asyncio.sleep(_LOOK_SECONDS)
             slow = earlier & claims.unanswered.copy()
             with contextlib.suppress(Unavailable):
-                if slow and self._blocked_seconds() >= _BLOCKED_SECONDS:
+                if slow and self._loop_watch.blocked_seconds() >= _BLOCKED_SECONDS:
                     self._to_return.update(filter(claims.strike, slow))
                 elif slow:
                     await store.claims.renew_unanswered(claims.sender, slow)
                 if self._to_return:
                     await store.claims.return_unanswered(claims.sender, self._to_return)
-
-    def _blocked_seconds(self) -> float:
-        """How long the loop has left a question unanswered."""
-        if (asked_at := self._asked_at) is None:
-            asked_at = self._asked_at = time.monotonic()
-            self._loop.call_soon_threadsafe(self._answer)
-        return time.monotonic() - asked_at
-
-    def _answer(self) -> None:
-        self._asked_at = None

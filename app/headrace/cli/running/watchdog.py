@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import Self
 
 from headrace.engine.engine import Engine
+from headrace.engine.loop_watch import LoopWatch
 from headrace.engine.worker import Worker
 from headrace.log import log
 
@@ -24,7 +25,7 @@ class Watchdog:
         self._workers = workers
         self._on_fault = on_fault
         self._loop = asyncio.get_running_loop()
-        self._asked_at: float | None = None
+        self._loop_watch = LoopWatch(self._loop)
         self._done = threading.Event()
 
     def __enter__(self) -> Self:
@@ -36,22 +37,12 @@ class Watchdog:
 
     def _watch(self) -> None:
         while not self._done.wait(_LOOK_SECONDS):
-            is_blocked = self._silent_seconds() >= _STUCK_SECONDS
+            is_blocked = self._loop_watch.blocked_seconds() >= _STUCK_SECONDS
             before, self.fault = self.fault, self._diagnose(is_blocked)
             if self.fault and not before:
                 log.error("this worker cannot work", reason=self.fault)
             if self.fault and self._on_fault:
                 self._on_fault(is_blocked)
-
-    def _silent_seconds(self) -> float:
-        """How long the loop has left a question unanswered."""
-        if (asked_at := self._asked_at) is None:
-            asked_at = self._asked_at = time.monotonic()
-            self._loop.call_soon_threadsafe(self._answer)
-        return time.monotonic() - asked_at
-
-    def _answer(self) -> None:
-        self._asked_at = None
 
     def _diagnose(self, is_blocked: bool) -> str | None:
         if not self._engine.is_renewing:
