@@ -1,6 +1,8 @@
 import asyncio
 import random
 
+import pytest
+
 from headrace.model.errors import LeaseLost, NotFound, NotInFlight
 from headrace.model.reports import Failure
 from headrace.store.calls import SLICE
@@ -15,7 +17,15 @@ from tests.support.jobs import (
     terms,
     value_of,
 )
+from tests.support.topologies import chosen_topology
 from tests.support.waiting import until
+
+
+@pytest.fixture(scope="module")
+def redis_server(tmp_path_factory):
+    """Of its own, since a server that other tests keep running would add its upkeep to the count of scripts."""
+    with chosen_topology(tmp_path_factory.mktemp("redis")) as server:
+        yield server
 
 
 def scripts_run(client):
