@@ -9,20 +9,12 @@ local clock = require("clock")
 local crons = require("crons")
 local script = require("script")
 
-local function names_after(group, after)
-  local names = {}
-  for _, name in ipairs(crons.names(group)) do
-    names[#names + 1] = name > after and name or nil
-  end
-  table.sort(names)
-  return names
-end
-
 return script.each(function(request)
   local group, entries, bytes_left = request.group, {}, request.after and script.REPLY_BYTES or math.huge
   local record = crons.group(group)
   local reply = { clock.now, record and cjson.encode(record), entries }
-  for _, name in ipairs(request.names or request.after and names_after(group, request.after) or crons.names(group)) do
+  local names = request.names or request.after and crons.names_after(group, request.after) or crons.names(group)
+  for _, name in ipairs(names) do
     local entry = crons.entry(group, name)
     if entry then
       entry.name, entry.next_enqueue_at = name, crons.next_at(group, name)

@@ -48,8 +48,7 @@ local function refusal(request, record)
 end
 
 return script.each(function(request)
-  local mark = "registered:" .. request.group
-  if request.registered_at and request.registered_at < (tonumber(redis.call("HGET", keys.meta, mark)) or 0) then
+  if request.registered_at and request.registered_at < crons.registered_at(request.group) then
     return "ok"
   end
   local record = crons.group(request.group) or { paused = false }
@@ -65,7 +64,7 @@ return script.each(function(request)
   end
   crons.save_group(request.group, record)
   if request.registered_at then
-    writes.later("HSET", keys.meta, mark, request.registered_at)
+    crons.set_registered_at(request.group, request.registered_at)
   end
   for _, given in ipairs(request.entries) do
     put_entry(request.group, given)

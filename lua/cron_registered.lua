@@ -4,9 +4,9 @@
 -- Request  {group}
 -- Reply    [the time, the `registered_at` that cron_put.lua was last given, or 0]
 local clock = require("clock")
-local keys = require("keys")
+local crons = require("crons")
 local script = require("script")
 
 return script.each(function(request)
-  return { clock.now, tonumber(redis.call("HGET", keys.meta, "registered:" .. request.group)) or 0 }
+  return { clock.now, crons.registered_at(request.group) }
 end)

@@ -63,10 +63,9 @@ function read.settings(request)
 end
 
 function read.cron(request)
-  local key, names, entries = keys.cron .. request.group, crons.names(request.group), {}
-  table.sort(names)
-  for _, name in ipairs(names) do
-    if name > request.after and #entries < CRON_SLICE and bytes_left > 0 then
+  local key, entries = keys.cron .. request.group, {}
+  for _, name in ipairs(crons.names_after(request.group, request.after)) do
+    if #entries < CRON_SLICE and bytes_left > 0 then
       local texts = spend(redis.call("HMGET", key, "entry:" .. name, "options:" .. name, "body:" .. name))
       entries[#entries + 1] = { name, texts[1], texts[2], texts[3], crons.next_at(request.group, name) or false }
     end

@@ -18,6 +18,10 @@ local function tick_member(group, name)
   return group .. "," .. name
 end
 
+local function registration_field(group)
+  return "registered:" .. group
+end
+
 function crons.parse_tick_member(member)
   return string.match(member, "^([^,]*),?(.*)$")
 end
@@ -41,6 +45,25 @@ function crons.names(group)
     names[#names + 1] = string.match(field, "^entry:(.*)$")
   end
   return names
+end
+
+-- Those that come after `after`, in order.
+function crons.names_after(group, after)
+  local names = {}
+  for _, name in ipairs(crons.names(group)) do
+    names[#names + 1] = name > after and name or nil
+  end
+  table.sort(names)
+  return names
+end
+
+-- When the last worker to register the group started, or 0. It is kept in meta, so that it outlasts the group.
+function crons.registered_at(group)
+  return tonumber(redis.call("HGET", keys.meta, registration_field(group))) or 0
+end
+
+function crons.set_registered_at(group, at)
+  writes.later("HSET", keys.meta, registration_field(group), at)
 end
 
 function crons.next_at(group, name)
