@@ -9,6 +9,7 @@ return {
   completed_with_result_ms = 10 * 60 * 1000,
   dead_ms = 7 * 24 * 3600 * 1000,
   error_records = 100,
+  tallied_queues = 1000,
 
   -- cjson writes 14 significant digits, so no stored time may have more.
   latest_time = 99999999999999,

@@ -32,19 +32,16 @@ function script.commit()
   index.flush()
 end
 
-local function read_receipt(sender)
-  local kept = redis.call("GET", keys.receipt .. sender)
-  if kept then
-    local number = string.match(kept, "^%d+")
-    return number, string.sub(kept, #number + 2)
-  end
+-- A stored receipt is its call's number, a space, and MessagePack.
+local function unpack_receipt(kept)
+  return cmsgpack.unpack(string.sub(kept, #string.match(kept, "^%d+") + 2))
 end
 
 -- Returns a sender's latest receipt, if it has one, and keeps it for as long again.
 function script.keep_receipt(sender)
-  local _, packed = read_receipt(sender)
+  local kept = redis.call("GET", keys.receipt .. sender)
   redis.call("PEXPIRE", keys.receipt .. sender, RECEIPT_MS)
-  return packed and cmsgpack.unpack(packed)
+  return kept and unpack_receipt(kept)
 end
 
 -- A sender makes one numbered call at a time, so its latest receipt is the only one it can need.
@@ -54,12 +51,13 @@ end
 function script.run(handle, replay)
   local requests = cjson.decode(ARGV[2])
   local sender, number = string.match(ARGV[1], "^(.+):(%d+)$")
-  if sender then
-    local kept_number, packed = read_receipt(sender)
+  local kept = sender and redis.call("GET", keys.receipt .. sender)
+  if kept then
+    local kept_number = string.match(kept, "^%d+")
     if kept_number == number then
-      local receipt = cmsgpack.unpack(packed)
+      local receipt = unpack_receipt(kept)
       return { replay and replay(requests, receipt) or receipt, {} }
-    elseif kept_number and tonumber(kept_number) > tonumber(number) then
+    elseif tonumber(kept_number) > tonumber(number) then
       return redis.error_reply("ERR this call was overtaken by its sender's next one")
     end
   end

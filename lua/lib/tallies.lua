@@ -2,13 +2,12 @@
 --
 -- A minute has room for a set number of queues. One that has left any out has the field "partial".
 local clock = require("clock")
+local defaults = require("defaults")
 local keys = require("keys")
 local totals = require("totals")
 local writes = require("writes")
 
 local tallies = { MINUTES = 24 * 60, this_minute = math.floor(clock.now / 60000) }
-
-local DEFAULT_MOST_QUEUES = 1000
 
 local counted = {}
 
@@ -30,7 +29,7 @@ local function make_room(queue, sums)
   local was_partial, kept = unpack(redis.call("HMGET", keys.tally .. minute - 1, "partial", "queues"))
   if not (was_partial and has_queue(minute - 1, queue)) then
     local newcomers = (redis.call("HGET", keys.tally .. minute, "newcomers") or 0) + (sums.newcomers or 0)
-    if (was_partial and kept or 0) + newcomers >= (tonumber(ARGV[3]) or DEFAULT_MOST_QUEUES) then
+    if (was_partial and kept or 0) + newcomers >= (tonumber(ARGV[3]) or defaults.tallied_queues) then
       sums.partial = 1
       return false
     end
