@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from headrace import App, InvalidInput, QueueFull
-from headrace.tasks.schedules import register
+from headrace.tasks.schedules import registered
 from tests.support.jobs import value_of
 from tests.support.manual import ROOT
 from tests.support.processes import Worker, location_flags, run_headrace
@@ -96,13 +96,15 @@ async def test_registering_makes_an_apps_own_group_match_its_code(store):
 
     unnamed.cron("@daily")(report)
     for each in (billing, unnamed, App()):
-        await register(store, each.name, each._schedules)
+        async with registered(store, each.name, each._schedules):
+            pass
 
     morning, evening = (await store.crons.group("billing")).entries
     assert (morning.name, morning.timezone, morning.job.priority) == ("morning", "Asia/Tokyo", 1)
     assert (evening.name, evening.job.queue, value_of(evening.job.payload)) == ("report", "reports", {})
 
-    await register(store, "billing", {})
+    async with registered(store, "billing", {}):
+        pass
     assert [len((await store.crons.group(name)).entries) for name in ("billing", "default")] == [0, 1]
 
 

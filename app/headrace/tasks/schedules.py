@@ -35,9 +35,8 @@ class Schedule:
 @contextlib.asynccontextmanager
 async def registered(store: Store, group: str, schedules: dict[str, Schedule]) -> AsyncIterator[None]:
     """Register the schedules as soon as Redis takes them, and again if it ever loses them."""
-    # So that a bad schedule stops the start, whatever Redis says.
-    _to_entries(schedules)
-    registration = _Registration(store, group, schedules)
+    entries = check_entry_count([schedule.to_entry(name) for name, schedule in schedules.items()])
+    registration = _Registration(store, group, entries)
     await registration.run_once()
     keeping = asyncio.create_task(registration.run())
     try:
@@ -47,16 +46,16 @@ async def registered(store: Store, group: str, schedules: dict[str, Schedule]) -
 
 
 class _Registration:
-    def __init__(self, store: Store, group: str, schedules: dict[str, Schedule]) -> None:
+    def __init__(self, store: Store, group: str, entries: Sequence[NewEntry]) -> None:
         self._store = store
         self._group = group
-        self._schedules = schedules
+        self._entries = entries
         self._started_at = 0
         self._is_done = False
         self._is_failing = False
 
     async def run(self) -> None:
-        while self._schedules or not self._is_done:
+        while self._entries or not self._is_done:
             await asyncio.sleep(_CHECK_SECONDS)
             await self.run_once()
 
@@ -74,7 +73,7 @@ class _Registration:
         now, registered_at = await self._store.crons.registered_at(self._group)
         self._started_at = self._started_at or max(now, registered_at + 1)
         if registered_at < self._started_at:
-            await register(self._store, self._group, self._schedules, self._started_at)
+            await _register(self._store, self._group, self._entries, self._started_at)
             if self._is_done:
                 log.warning("Redis had lost this app's schedules; registered them again", group=self._group)
             elif self._is_failing:
@@ -82,16 +81,12 @@ class _Registration:
         self._is_done = True
 
 
-def _to_entries(schedules: dict[str, Schedule]) -> Sequence[NewEntry]:
-    return check_entry_count([schedule.to_entry(name) for name, schedule in schedules.items()])
-
-
-async def register(store: Store, group: str, schedules: dict[str, Schedule], registered_at: int | None = None) -> None:
+async def _register(store: Store, group: str, entries: Sequence[NewEntry], registered_at: int) -> None:
     """Make the group match the code. What an operator has paused stays paused."""
-    entries = _to_entries(schedules)
+    declared = {entry.name for entry in entries}
     stale: list[str] = []
     with contextlib.suppress(NotFound):
-        stale = [entry.name for entry in (await store.crons.group(group)).entries if entry.name not in schedules]
+        stale = [entry.name for entry in (await store.crons.group(group)).entries if entry.name not in declared]
     # An app that has neither a name nor a schedule has given no sign that the group is its own.
     if stale and not entries and group == DEFAULT_NAME:
         log.warning("leaving schedules that this app does not declare; DELETE /crons/default ends them", entries=stale)
