@@ -77,15 +77,14 @@ class Calls(dict[str, Batcher]):
         return replies
 
     async def names(self, *kinds: str) -> list[str]:
-        """The names of each kind in turn. See lua/names.lua."""
-        found: dict[str, list[str]] = {kind: [] for kind in kinds}
+        """Each kind's are in byte order. See lua/names.lua."""
+        names: list[str] = []
         requests = [{"of": kind, "after": "", "limit": SLICE} for kind in kinds]
         while requests:
             pages = list(zip(requests, await self.many("names", requests), strict=True))
-            for request, page in pages:
-                found[str(request["of"])] += map(bytes.decode, page)
+            names += (name.decode() for _, page in pages for name in page)
             requests = [{**request, "after": page[-1].decode()} for request, page in pages if len(page) == SLICE]
-        return [name for names in found.values() for name in names]
+        return names
 
     async def info(self) -> dict[str, Any]:
         return await self._connection.info()
