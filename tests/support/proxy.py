@@ -158,10 +158,9 @@ class Proxy:
 
     def cut(self):
         """Close every connection, and each new one until restore()."""
-        with self._lock:
-            self._is_cut = True
-            for link in self._links:
-                link.sever()
+        # First, so that a connection is either refused or among those that are closed.
+        self._is_cut = True
+        self.break_connections()
 
     def restore(self):
         self._is_cut = False

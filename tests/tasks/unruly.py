@@ -12,6 +12,7 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 
 from headrace import App, Retry, current_job
+from tests.tasks import sample
 from tests.tasks.sample import mark
 
 PLACES = ["async", "thread", "process"]
@@ -195,10 +196,7 @@ def wait_for_file(marks: str, path: str) -> str:
     return "done"
 
 
-@app.task(executor="process")
-def start_program(marks: str) -> None:
-    with subprocess.Popen(["sleep", "600"]) as program:
-        mark(marks, f"start {program.pid}")
+start_program = app.task(sample.start_program.__wrapped__, executor="process")
 
 
 @app.task
