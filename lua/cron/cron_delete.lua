@@ -16,6 +16,7 @@ return script.run(each.request(function(work, request)
     crons.remove_entry(work, group, name)
   elseif not name and crons.group(group) then
     for _, entry_name in ipairs(crons.names(group)) do
+      crons.forget_job(work, group, entry_name)
       crons.set_next(work, group, entry_name, nil)
     end
     writes.later(work, "UNLINK", keys.cron .. group)

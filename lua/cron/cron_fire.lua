@@ -1,8 +1,9 @@
 #!lua flags=allow-oom
 -- Enqueues a due entry's job and moves on its next run, as one step. Any number of processes may try: the first wins.
 --
--- Request  {group, name, due_at, expression?, zone?, next_at?}: a tick from cron_due.lua, with the run after it
--- Reply    "ok", or "stale" if the entry is no longer as it was read
+-- Request  {group, name, due_at, expression?, zone?, next_at?, job?}: a tick from cron_due.lua, with the run after it
+--          `job` is [options, body], for an entry whose job the caller has folded: see lib/flow/folding.lua.
+-- Reply    "ok", "stale" if the entry is no longer as it was read, or a refusal from lib/flow/admission.lua
 -- Traits   batch=32
 local clock = require("lib.work.clock")
 local crons = require("lib.cron.crons")
@@ -15,8 +16,16 @@ local function fire(work, tick)
   if crons.next_at(group, name) ~= tick.due_at or entry.expression ~= tick.expression or entry.zone ~= tick.zone then
     return "stale"
   end
-  crons.set_next(work, group, name, tick.next_at)
   local record, options, body = crons.group(group), crons.job(group, name)
+  if tick.job then
+    local admission = require("lib.flow.admission")
+    options, body = unpack(tick.job)
+    local refusal = admission.refusal(work, { intake.read_options(options) })
+    if refusal and refusal.reason == "stale" then
+      return admission.reply(refusal)
+    end
+  end
+  crons.set_next(work, group, name, tick.next_at)
   if record and options and body and not (record.paused or entry.paused) then
     intake.create(work, intake.read_options(options), body)
     entry.last_enqueue_at = clock.now

@@ -6,10 +6,13 @@
 --          "replace" sets the group and removes its other entries. "add", "update" and "put" leave the rest
 --          alone, and their `timezone` is the group's as the caller read it.
 --          `registered_at` is when a worker started. If a later one has registered the group, nothing changes.
--- Reply    "ok", "stale" if that time zone has changed, "exists" for "add", "not_found" for "update", or "full"
+-- Reply    "ok", "stale" if that time zone has changed, "exists" for "add", "not_found" for "update", "full",
+--          or a refusal from lib/flow/admission.lua
 -- Traits   batch=1 receipt
+local admission = require("lib.flow.admission")
 local crons = require("lib.cron.crons")
 local each = require("lib.work.each")
+local intake = require("lib.jobs.intake")
 local script = require("lib.work.script")
 
 local function put_entry(work, group, given)
@@ -22,7 +25,7 @@ local function put_entry(work, group, given)
   entry.timezone, entry.zone = given.timezone, given.zone
   crons.set_paused(entry, given.paused)
   crons.save_entry(work, group, given.name, entry)
-  crons.save_job(work, group, given.name, given.options, given.body)
+  crons.save_job(work, group, given.name, crons.adopt_options(work, given.options), given.body)
 end
 
 local function remove_unlisted(work, group, entries)
@@ -48,20 +51,26 @@ local function refusal(request, record)
   return #crons.names(request.group) >= crons.MAX_ENTRIES and "full" or nil
 end
 
+local function flow_refusal(work, entries)
+  local wanted = {}
+  for i, given in ipairs(entries) do
+    wanted[i] = intake.read_options(given.options)
+  end
+  return admission.reply(admission.refusal(work, wanted))
+end
+
 return script.run(each.request(function(work, request)
   if request.registered_at and request.registered_at < crons.registered_at(request.group) then
     return "ok"
   end
   local record = crons.group(request.group) or { paused = false }
-  if request.mode == "replace" then
+  local refused = request.mode ~= "replace" and refusal(request, record) or flow_refusal(work, request.entries)
+  if refused then
+    return refused
+  elseif request.mode == "replace" then
     record.timezone = request.timezone
     crons.set_paused(record, request.paused)
     remove_unlisted(work, request.group, request.entries)
-  else
-    local refused = refusal(request, record)
-    if refused then
-      return refused
-    end
   end
   crons.save_group(work, request.group, record)
   if request.registered_at then

@@ -63,26 +63,45 @@ end
 -- Returns the reply, and the bytes that are left for later claims.
 local function claim(work, choice, request, bytes_left)
   local lane, queues, limit = request.lane or defaults.lane, request.queues or {}, request.limit
-  local chosen, found_in, has_given_up, headway
-  if request.past then
-    local overtaking = require("lib.deliveries.overtaking")
-    chosen, found_in, headway = overtaking.choose(work, choice.chosen, lane, queues, limit, request.past)
-  else
-    chosen, found_in, has_given_up = choosing.choose(work, choice, lane, queues, limit)
-  end
-  jobs.load(work, chosen)
-  local delivered, claimed, n = {}, {}, 0
-  for i = 1, #chosen do
-    local job = bytes_left > 0 and jobs.check_listed(work, chosen[i], found_in[i], READY)
-    if job then
+  local delivered, claimed, n, is_cut_short = {}, {}, 0, false
+
+  -- Returns whether the job was started, and whether the claim can take another.
+  local function deliver(job)
+    local is_expired = work.format > 1 and job.expires_at and job.expires_at <= clock.now
+    if is_expired then
+      local copied_bytes = work.copied_bytes or 0
+      require("lib.jobs.endings").kill(work, job, "expired")
+      bytes_left = bytes_left - ((work.copied_bytes or 0) - copied_bytes)
+    else
       start(work, job, request)
       local view = request.as_stored and not job.has_data and records.finish(job)
         or require("lib.jobs.views").whole(work, job)
       n, bytes_left = n + 1, bytes_left - #view
       delivered[n], claimed[n] = view, job.id
     end
+    return not is_expired, n < limit and bytes_left > 0
   end
-  return { delivered, claimed, (has_given_up or n < #chosen) and 1 or 0, headway }, bytes_left
+
+  local chosen, found_in, has_given_up, headway
+  if request.past then
+    local overtaking = require("lib.deliveries.overtaking")
+    chosen, found_in, headway = overtaking.choose(work, choice.chosen, lane, queues, limit, request.past)
+  else
+    chosen, found_in, has_given_up = choosing.choose(work, choice, lane, queues, limit, deliver)
+  end
+  jobs.load(work, chosen)
+  for i = 1, #chosen do
+    local job = bytes_left > 0 and jobs.check_listed(work, chosen[i], found_in[i], READY)
+    if job then
+      deliver(job)
+    end
+  end
+  if work.flow then
+    require("lib.flow.reviews").run(work)
+    -- A job that was let go of into a ready set is not there until the commit.
+    is_cut_short = n < limit and (work.flow.has_let_go or bytes_left <= 0)
+  end
+  return { delivered, claimed, (has_given_up or is_cut_short or n < #chosen) and 1 or 0, headway }, bytes_left
 end
 
 local function add_refusals(reply, refusals)
@@ -96,6 +115,9 @@ local function claim_all(work, requests)
   local refusals = {}
   for i, request in ipairs(requests) do
     refusals[i] = request.complete and complete(work, request.complete) or false
+  end
+  if work.flow then
+    require("lib.flow.reviews").run(work)
   end
   local replies, receipt, choice, bytes_left = {}, {}, choosing.new(), REPLY_BYTES
   for i, request in ipairs(requests) do

@@ -9,13 +9,15 @@ local endings = require("lib.jobs.endings")
 local leases = require("lib.deliveries.leases")
 local script = require("lib.work.script")
 
-local function refuse_duplicate(work, job, request)
+local function refuse_follow_ups(work, job, request)
   local wanted = {}
   for i, follow_up in ipairs(request.enqueue) do
-    wanted[i] = require("lib.jobs.intake").read_options(follow_up[1]).head
+    wanted[i] = require("lib.jobs.intake").read_options(follow_up[1])
   end
-  local position = require("lib.jobs.duplicates").find(work, wanted, job.unique_while ~= "exists" and job)
-  return position and "duplicate:" .. position
+  local position = request.on_duplicate == "refuse"
+    and require("lib.jobs.duplicates").find(work, wanted, job.unique_while ~= "exists" and job)
+  local admission = require("lib.flow.admission")
+  return position and "duplicate:" .. position or admission.reply(admission.refusal(work, wanted))
 end
 
 local function enqueue_follow_ups(work, request)
@@ -30,8 +32,7 @@ local function enqueue_follow_ups(work, request)
 end
 
 return script.run(each.job(function(work, job, request)
-  local refusal = request.enqueue and request.on_duplicate == "refuse"
-    and (leases.refusal(job, request.lease) or refuse_duplicate(work, job, request))
+  local refusal = request.enqueue and (leases.refusal(job, request.lease) or refuse_follow_ups(work, job, request))
     or leases.surrender(job, request.lease)
   if refusal then
     return refusal

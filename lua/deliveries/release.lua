@@ -1,7 +1,9 @@
 #!lua flags=allow-oom
 -- in_flight -> ready | scheduled, using no attempt.
 --
--- Request  {id, lease?, delay_ms?, checkpoint?, disconnected?}; `checkpoint` is JSON text
+-- Request  {id, lease?, delay_ms?, checkpoint?, disconnected?, undelivered?, pause_budget?}
+--          `checkpoint` is JSON text. An `undelivered` job gives all its tokens back. `pause_budget` is the key of one
+--          of the job's budgets, whose pool then waits out the delay too.
 -- Reply    "ok", or a refusal
 -- Traits   batch=250 receipt replicas=always
 local clock = require("lib.work.clock")
@@ -30,6 +32,11 @@ return script.run(each.job(function(work, job, request)
     jobs.set_data(work, job, "checkpoint", request.checkpoint)
   end
   local delay_ms = request.disconnected and count_disconnect(job) or request.delay_ms or 0
+  if job.budgets and request.undelivered then
+    require("lib.budgets.spending").refund(work, job)
+  elseif job.budgets and request.pause_budget then
+    require("lib.budgets.spending").pause(work, job, request.pause_budget, clock.now + delay_ms)
+  end
   if delay_ms > 0 then
     lifecycle.schedule(work, job, clock.now + delay_ms)
   else

@@ -31,6 +31,9 @@ return script.run(each.request(function(work, request)
     for _, id in ipairs(claimed) do
       local job = jobs.get(work, id)
       if job and is_unanswered[job.lease] and request.is_lost then
+        if job.budgets then
+          require("lib.budgets.spending").refund(work, job)
+        end
         lifecycle.move(work, job, "ready")
       elseif job and is_unanswered[job.lease] then
         leases.restart(work, job)

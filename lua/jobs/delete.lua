@@ -8,6 +8,16 @@ local each = require("lib.work.each")
 local lifecycle = require("lib.jobs.lifecycle")
 local script = require("lib.work.script")
 
-return script.run(each.job(function(work, job)
+local delete_each = each.job(function(work, job)
   lifecycle.move(work, job, false)
-end))
+end)
+
+return script.run(function(work, requests)
+  local replies = delete_each(work, requests)
+  for i, request in ipairs(requests) do
+    if replies[i] == "not_found" and require("lib.jobs.damage").set_aside_if_tied(work, request.id) then
+      replies[i] = "ok"
+    end
+  end
+  return replies
+end)

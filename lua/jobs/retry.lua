@@ -2,7 +2,7 @@
 -- dead -> ready, with its counters reset and its error records kept.
 --
 -- Request  {id}
--- Reply    the job, "not_dead" or "key_taken"
+-- Reply    the job, or a refusal; see lib/jobs/edits.lua
 -- Traits   batch=250 receipt
 local each = require("lib.work.each")
 local edits = require("lib.jobs.edits")
@@ -10,8 +10,5 @@ local script = require("lib.work.script")
 local views = require("lib.jobs.views")
 
 return script.run(each.job(function(work, job)
-  if job.status ~= "dead" then
-    return "not_dead"
-  end
-  return edits.retry(work, job) and views.summary(job) or "key_taken"
+  return edits.retry(work, job) and views.summary(job) or edits.retry_refusal(work, job)
 end))

@@ -8,6 +8,7 @@ local clock = require("lib.work.clock")
 local each = require("lib.work.each")
 local keys = require("lib.work.keys")
 local script = require("lib.work.script")
+local unit = require("lib.work.unit")
 local writes = require("lib.work.writes")
 
 local FORGET_MS = 15000
@@ -26,7 +27,7 @@ local announce_each = each.request(function(work, request)
   local key = keys.worker .. request.id
   if request.info then
     writes.later(work, "HSETNX", key, "started_at", clock.now)
-    writes.later(work, "HSET", key, "info", request.info, "seen_at", clock.now)
+    writes.later(work, "HSET", key, "info", request.info, "seen_at", clock.now, "format", unit.FORMAT)
     writes.later(work, "PEXPIRE", key, FORGET_MS)
     writes.later(work, "ZADD", keys.workers, clock.now, request.id)
     writes.later(work, "PEXPIRE", keys.workers, FORGET_MS)

@@ -17,6 +17,8 @@ return script.run(each.request(function(work, request)
     local job = jobs.get(work, id)
     if job and passes(job) and act(work, job, request.patch) then
       changed = changed + 1
+    elseif not job and request.action == "delete" then
+      require("lib.jobs.damage").set_aside_if_tied(work, id)
     end
   end
   return changed

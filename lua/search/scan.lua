@@ -1,7 +1,8 @@
 #!lua flags=no-writes
 -- Lists the next ids of some places. All statuses are read at one instant, so a job that moves on is not missed.
 --
--- Request  {places: [[lane, queue], ...], statuses, after?, descending?, limit}; `after` is not itself included
+-- Request  {places: [[lane, queue], ...], statuses, held_by?, after?, descending?, limit}
+--          `after` is not itself included
 -- Reply    [the ids in order, the newest id given out so far]
 -- Traits   batch=1
 local each = require("lib.work.each")
@@ -21,12 +22,12 @@ local function read(cursor)
 end
 
 return reading.run(each.request(function(work, request)
-  local cursors = merge.new(request.descending)
-  local width = math.ceil(request.limit / #request.places / #request.statuses)
+  local cursors, id_sets = merge.new(request.descending), places.id_sets(work, request.statuses, request.held_by)
+  local width = math.ceil(request.limit / #request.places / #id_sets)
   for _, place in ipairs(request.places) do
-    for _, status in ipairs(request.statuses) do
+    for _, id_set in ipairs(id_sets) do
       local cursor = { read = read, width = width, after = request.after, descending = request.descending }
-      cursor.key = places.ids_key(places.get(work, place[1], place[2]), status)
+      cursor.key = places.ids_key(places.get(work, place[1], place[2]), id_set)
       merge.add(cursors, cursor)
     end
   end

@@ -2,7 +2,8 @@
 -- Says how soon each upkeep script has work, and notices gaps in upkeep.
 --
 -- Request  {interrupted?}: the caller has just had trouble reaching Redis
--- Reply    {promote?, reclaim?, expire?, unblock?, cron?}: milliseconds until each has work, 0 if it has now
+-- Reply    {promote?, reclaim?, expire?, unblock?, cron?, expire_waiting?, review?}: milliseconds until each has
+--          work, 0 if it has now
 -- Traits   batch=1
 local clock = require("lib.work.clock")
 local each = require("lib.work.each")
@@ -38,6 +39,10 @@ return script.run(each.request(function(work, request)
     unblock = due_in(keys.blocked),
     cron = due_in(keys.ticks),
   }
+  if work.format > 1 then
+    local flow_keys = require("lib.flow.keys")
+    due.expire_waiting, due.review = due_in(flow_keys.expiries), due_in(flow_keys.reviews)
+  end
   note_gap(work, due.reclaim, request.interrupted)
   return cjson.encode(due)
 end))

@@ -35,7 +35,7 @@ def quiet_server(lone_server):
 
 
 def is_filtering(server):
-    return any("jq_child" in " ".join(each.cmdline()) and each.status() == "running" for each in server.family())
+    return any("jq/child.py" in " ".join(each.cmdline()) and each.status() == "running" for each in server.family())
 
 
 @pytest.mark.parametrize(("method", "path"), [("GET", "/jobs"), ("GET", "/jobs/count"), ("DELETE", "/jobs")])

@@ -4,9 +4,9 @@ import sys
 
 import pytest
 
-from headrace.engine.jq import JqPool
 from headrace.model.errors import Unavailable
 from headrace.model.limits import Limits
+from headrace.store.jq.pool import JqPool
 from headrace.store.redis.driver import ON_LOOP
 
 

@@ -165,11 +165,11 @@ async def test_a_queue_whose_first_job_was_taken_out_of_its_ready_set_is_still_s
 async def test_a_newer_stored_format_is_refused_and_left_alone(store, client, location):
     running = await start(store)
     await enqueue(store)
-    client.hincrby(f"{location.prefix}meta", "format", 1)
+    client.hincrby(f"{location.prefix}meta", "format", 2)
     before = snapshot(client, location)
 
     calls = [store.ping(), enqueue(store), claim(store), complete(store, running), store.delete(running.id)]
     for call in (*calls, store.upkeep(), store.sweep("reclaim"), store.queues.names()):
-        with pytest.raises(Unavailable, match=r"newer Headrace .*stored format 2, supported format 1\); upgrade"):
+        with pytest.raises(Unavailable, match=r"newer Headrace .*stored format 3, supported format 2\); upgrade"):
             await call
     assert snapshot(client, location) == before

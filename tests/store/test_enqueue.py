@@ -6,7 +6,8 @@ import pytest
 
 from headrace.model.errors import Unavailable
 from headrace.model.limits import Limits
-from headrace.model.options import LATEST_TIME, NewJob
+from headrace.model.options import NewJob
+from headrace.model.times import LATEST_TIME
 from headrace.store.location import Location
 from headrace.store.redis.calls import SLICE
 from headrace.store.store import Store

@@ -31,7 +31,7 @@ async def test_both_store_the_same_job(store, job):
     expected = await store.get(full.id)
     await store.delete(full.id)
 
-    [(job_id, is_duplicate)] = await store.enqueue_ids([job])
+    [(job_id, is_duplicate, _)] = await store.enqueue_ids([job])
 
     assert (without_id(await store.get(job_id)), is_duplicate) == (without_id(expected), False)
 
@@ -51,7 +51,7 @@ async def test_a_lost_reply_makes_no_second_job(proxy, clock, open_store, store)
 
     first, repeat = await open_store(proxy.url).enqueue_ids([JOBS["unique"]] * 2)
 
-    assert (proxy.dropped, first[1], repeat) == (1, False, (first[0], True))
+    assert (proxy.dropped, first[1], repeat) == (1, False, (first[0], True, False))
     assert (await claim_one(store)).id == first[0]
 
 

@@ -3,7 +3,7 @@ import asyncio
 import pytest
 
 from headrace.model.errors import NotInFlight
-from headrace.model.options import LATEST_TIME
+from headrace.model.times import LATEST_TIME
 from tests.support.audit import snapshot
 from tests.support.jobs import (
     HOUR_MS,

@@ -41,7 +41,7 @@ async def test_a_record_may_start_with_a_space(store, client, location):
 
 async def test_a_policy_may_have_fields_that_scripts_do_not_know(run, store):
     options = b'{"queue":"q","type":"t","retention":{"completed_ms":0,"note":"x"}}'
-    [(job_id, _)] = await store.enqueue_ids([NewJob(options, b'{"payload":1}')])
+    [(job_id, *_)] = await store.enqueue_ids([NewJob(options, b'{"payload":1}')])
 
     [[[_, claimed, _]], damaged] = run("claim", {"limit": 1, "lease": "me", "default_lease_ms": 1000})
 

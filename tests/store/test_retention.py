@@ -1,7 +1,7 @@
 import pytest
 
 from headrace.model.errors import NotFound
-from headrace.model.options import LATEST_TIME
+from headrace.model.times import LATEST_TIME
 from tests.support.audit import audit, snapshot
 from tests.support.jobs import HOUR_MS, complete, fail, ids_of, start, status_of
 

@@ -1,6 +1,6 @@
 import pytest
 
-from headrace.model.options import LATEST_TIME
+from headrace.model.times import LATEST_TIME
 from tests.support.clock import Clock
 from tests.support.jobs import HOUR_MS, KEPT, LEASE_MS, claim, claim_one, complete, enqueue, ids_of, new_job, start
 from tests.support.waiting import until

@@ -158,7 +158,7 @@ class Machine(RuleBasedStateMachine):
             assert (reply is not QueueFull) == self.model.fits(jobs)
             for job, real in [] if reply is QueueFull else zip(jobs, reply, strict=True):
                 kept = self.model.enqueue(job, lambda real=real: real[0])
-                assert real == (kept.id, kept is not job)
+                assert real == (kept.id, kept is not job, False)
 
     def configure(self):
         choices = {

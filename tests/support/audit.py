@@ -4,6 +4,8 @@ import json
 import re
 from collections import defaultdict
 
+from tests.support.flow_audit import check_flow, takes_turns
+
 TIMERS = {"scheduled": "scheduled", "in_flight": "leases", "completed": "finished", "dead": "finished"}
 NEVER = 10**14 - 1
 WAITING = {"scheduled", "ready"}
@@ -57,6 +59,7 @@ def audit_keys(keys):
         _check_fields(job_id, job)
         _check_attachments(job_id, job, keys)
     _check_unique_keys(jobs, keys)
+    check_flow(jobs, keys, meta)
     _check_crons(keys)
     _check_hooks(keys)
     blocked = _check_settings(jobs, keys)
@@ -156,13 +159,16 @@ def _expected_indexes(jobs, leases, blocked):
     indexes, fronts = defaultdict(dict), {}
     for job_id, job in jobs.items():
         status, lane, queue = job["status"], job.get("lane", "pull"), job["queue"]
-        indexes[f"ids:{status}:{lane}:{queue}"][job_id] = 0
+        indexes[f"ids:{job.get('held_by', status)}:{lane}:{queue}"][job_id] = 0
         indexes[f"queues:{lane}"][queue] = 0
         member = f"{job_id}:{lane}:{queue}"
+        if "held_by" in job:
+            continue
         if status == "ready":
-            rank = (job.get("priority", 32768), job_id)
-            indexes[f"ready:{lane}:{queue}"][job_id] = rank[0]
-            fronts[lane, queue] = min(rank, fronts.get((lane, queue), rank))
+            rank, front = (job.get("priority", 32768), job_id), (lane, queue, takes_turns(job))
+            fronts[front] = min(rank, fronts.get(front, rank))
+            if not takes_turns(job):
+                indexes[f"ready:{lane}:{queue}"][job_id] = rank[0]
         elif status == "in_flight":
             # Only the timer knows the deadline.
             deadline = indexes["leases"][member] = leases.get(member, 0)
@@ -170,7 +176,7 @@ def _expected_indexes(jobs, leases, blocked):
             assert deadline <= job["dequeued_at"] + job.get("timeout_ms", deadline), f"{job_id} can outrun its timeout"
         else:
             indexes[TIMERS[status]][member] = job["ready_at" if status == "scheduled" else "purge_at"]
-    for (lane, queue), (priority, job_id) in fronts.items():
+    for (lane, queue, _), (priority, job_id) in fronts.items():
         if queue not in blocked:
             indexes[f"fronts:{lane}"][f"{job_id}:{queue}"] = priority
     return indexes

@@ -24,7 +24,8 @@ def new_job(payload=None, *, queue="q", type="t", meta=None, lane=None, unique_s
     for name, value in (("lane", lane), ("unique_space", unique_space)):
         if value:
             text = b'%b,"%b":"%b"}' % (text[:-1], name.encode(), value.encode())
-    return NewJob(text, encode_body(_as_json(payload), _as_json(meta), _LIMITS))
+    may_fold = bool(options.get("debounce") or options.get("batch"))
+    return NewJob(text, encode_body(_as_json(payload), _as_json(meta), _LIMITS, may_fold=may_fold))
 
 
 def follow_up(payload=None, **options):

@@ -13,7 +13,7 @@ from headrace.django.tasks_api import backends, exceptions, normalize_json, sign
 from headrace.model.errors import InvalidInput, NotFound, quote
 from headrace.model.jobs import ErrorRecord, Job
 from headrace.model.limits import Limits
-from headrace.model.options import check_name
+from headrace.model.naming import check_name
 from headrace.store.redis.blocking import run_sync
 from headrace.tasks import values
 from headrace.tasks.options import DEFAULTS, OF_THE_TASK, TaskOptions, merge

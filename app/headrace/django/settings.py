@@ -10,8 +10,7 @@ from django.conf import settings
 from django.core.exceptions import ImproperlyConfigured
 from django.utils.module_loading import import_string
 
-from headrace.model.errors import InvalidInput, quote
-from headrace.model.mismatch import suggest
+from headrace.model.errors import InvalidInput, quote, suggest
 from headrace.store.location import check_namespace, check_redis_url
 from headrace.tasks.current_job import Middleware
 

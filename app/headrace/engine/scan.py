@@ -46,7 +46,9 @@ async def scan(
     while groups:
         for group in groups:
             if not group.ids:
-                ids, newest_now = await store.slices.scan(group.places, statuses, group.after, descending, size)
+                ids, newest_now = await store.slices.scan(
+                    group.places, statuses, group.after, descending, size, wanted.held_by
+                )
                 newest = newest or newest_now
                 group.ids = [job_id for job_id in ids if job_id <= newest]
                 group.has_more = len(ids) == size and (descending or ids[-1] < newest)

@@ -7,17 +7,19 @@ from typing import get_args
 
 from msgspec.structs import replace
 
-from headrace.engine.jq import JqPool
 from headrace.engine.scan import scan, statuses_of
+from headrace.model.budgets import Rebinding
 from headrace.model.errors import InvalidInput, Unprocessable
 from headrace.model.filters import JobFilter
 from headrace.model.jobs import DeadReason, Job, Status
 from headrace.model.patches import Patch, check_patch
+from headrace.store.jq.pool import JqPool
 from headrace.store.redis.calls import SLICE
 from headrace.store.slices import Action
 from headrace.store.store import Store
 
 _UNFINISHED: list[Status] = ["scheduled", "ready", "in_flight"]
+_MEANT: list[DeadReason] = ["cancelled", "expired"]
 _SPOOL_BYTES = 1024 * 1024
 
 
@@ -68,7 +70,7 @@ class Search:
         count = 0
         if wanted.is_indexed:
             for places in await self._store.slices.place_groups(wanted):
-                count += await self._store.slices.count(places, statuses_of(wanted))
+                count += await self._store.slices.count(places, statuses_of(wanted), wanted.held_by)
         else:
             async for ids in self._matches(wanted):
                 count += len(ids)
@@ -88,17 +90,32 @@ class Search:
         return await self._edit("cancel", replace(wanted, statuses=statuses))
 
     async def retry(self, wanted: JobFilter) -> int:
-        """Somebody meant a cancelled job to stop, so it is retried only if the filter names it or its reason."""
+        """A job that was cancelled or has expired was meant to stop, so the filter must name it or its reason."""
         if wanted.dead_reasons is None:
-            reasons = [reason for reason in get_args(DeadReason) if reason != "cancelled" or wanted.ids is not None]
+            reasons = [reason for reason in get_args(DeadReason) if reason not in _MEANT or wanted.ids is not None]
             wanted = replace(wanted, dead_reasons=reasons)
         return await self._edit("retry", wanted)
 
+    async def rebind(self, wanted: JobFilter, change: Rebinding) -> tuple[int, list[str]]:
+        """Returns how many jobs were changed, and the ids of those that were in flight or could not have paid."""
+        wanted = replace(wanted, statuses=[status for status in statuses_of(wanted) if status in _UNFINISHED])
+        await self.check_change(wanted)
+        changed, blocked = 0, []
+        has_checked = False
+        async for ids in self._to_change(wanted):
+            count, ids_left = await self._store.slices.rebind(ids, wanted, change)
+            changed, has_checked = changed + count, True
+            blocked += ids_left
+        if not has_checked:
+            await self._store.slices.rebind([], wanted, change)
+        return changed, blocked
+
     async def reset(self) -> None:
-        """Erase the namespace's schedules, jobs, settings and tallies."""
+        """Erase the namespace's schedules, jobs, budgets, settings and tallies."""
         store = self._store
         await store.crons.delete_all()
         await self.delete(JobFilter())
+        await store.budgets.delete_unused()
         await store.queues.clear(await store.queues.configured())
         await store.queues.clear_tallies()
 
@@ -129,9 +146,12 @@ class Search:
         if self._dry_run:
             return await self.count(wanted)
         changed = 0
-        async for ids in scan(self._store, wanted) if wanted.jq is None else self._all_matches_first(wanted):
+        async for ids in self._to_change(wanted):
             changed += await self._store.slices.edit(action, ids, wanted, patch)
         return changed
+
+    def _to_change(self, wanted: JobFilter) -> AsyncIterator[list[str]]:
+        return scan(self._store, wanted) if wanted.jq is None else self._all_matches_first(wanted)
 
     async def _all_matches_first(self, wanted: JobFilter) -> AsyncIterator[list[str]]:
         """jq may hit a limit at any job, and then nothing must have been changed. The ids wait on disk."""

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from msgspec import Meta, Raw, Struct
 
-from headrace.model.options import Millis
+from headrace.model.times import Millis
 
 VERSION = 1
 

@@ -11,9 +11,10 @@ from headrace.model.errors import InvalidInput, about
 from headrace.model.expressions import Expression
 from headrace.model.jobs import ErrorRecord, Job
 from headrace.model.mismatch import Path, explain
-from headrace.model.options import Count, JobOptions, Lane, Millis, Priority
+from headrace.model.options import Count, JobOptions, Lane, Priority
 from headrace.model.queues import SettingsPatch
 from headrace.model.schedules import check_expression, check_zone
+from headrace.model.times import Millis
 from headrace.model.webhooks import Hidden, Webhook, parse_own_secret
 
 T = TypeVar("T", bound=Struct)

@@ -1,8 +1,9 @@
 """Every error that Headrace raises on purpose. Each message names the cause and the way out."""
 
 import contextlib
+import difflib
 import reprlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from headrace.model.health import Cause
 from headrace.model.names import reveal
@@ -14,6 +15,13 @@ _short.maxstring = _short.maxother = 80
 def quote(value: object) -> str:
     """Show a user's value in a message: short, on one line, with what cannot be seen escaped."""
     return reveal(_short.repr(value))
+
+
+def suggest(name: str, known: Sequence[str]) -> str:
+    """The end of a message about an unknown name."""
+    if close := difflib.get_close_matches(name[:100], known, n=1):
+        return f"; did you mean {quote(close[0])}?"
+    return f"; use one of {', '.join(known)}" if known else "; remove it"
 
 
 class HeadraceError(Exception):
@@ -33,7 +41,7 @@ class TooLarge(InvalidInput):
 
 
 class Unprocessable(InvalidInput):
-    """The change is well formed, but cannot be made to a job. Nothing was written."""
+    """The change is well formed, but breaks a rule. Nothing was written."""
 
 
 class QueueFull(HeadraceError):
@@ -101,3 +109,12 @@ def about(part: str) -> Iterator[None]:
         yield
     except InvalidInput as error:
         raise type(error)(f"{part}: {error}") from None
+
+
+@contextlib.contextmanager
+def unprocessable() -> Iterator[None]:
+    """For a rule that elsewhere makes input malformed, but here only makes it unusable."""
+    try:
+        yield
+    except InvalidInput as error:
+        raise Unprocessable(str(error)) from None

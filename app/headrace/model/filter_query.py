@@ -3,17 +3,17 @@
 import re
 from typing import Annotated, Any, get_args
 
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, field
 
-from headrace.model.errors import InvalidInput, quote
+from headrace.model.errors import InvalidInput, quote, suggest
 from headrace.model.filters import JobFilter, Range, check_id
-from headrace.model.jobs import DeadReason, Status
-from headrace.model.mismatch import suggest
+from headrace.model.jobs import DeadReason, HeldBy, Status
 
 _RANGE = re.compile(r"([0-9]{1,20})?(\.\.)?([0-9]{1,20})?")
 _HIGHEST = {"priority": 65535, "ready_at": 2**64 - 1, "attempts": 2**32 - 1}
 
 AnyOf = Annotated[str, Meta(description="Any of these, separated by commas.")] | None
+Exactly = Annotated[str, Meta(description="Exactly this one. It may hold commas.")] | None
 Within = Annotated[str, Meta(description="N, A..B, A.. or ..B, ends included.")] | None
 
 
@@ -28,11 +28,19 @@ class FilterQuery(Struct):
     ready_at: Within = None
     attempts: Within = None
     dead_reason: AnyOf = None
+    held_by: AnyOf = None
+    budget: AnyOf = field(name="budgets.key", default=None)
+    group: Exactly = None
+    sequence: Exactly = None
     filter: Annotated[str, Meta(description="jq, on the payload: .user_id == 42")] | None = None
 
     def parameters(self) -> list[tuple[str, str]]:
         """For links to other pages."""
-        return [(name, text) for name in FilterQuery.__struct_fields__ if (text := getattr(self, name))]
+        return [(name, text) for name, text in self._given() if text]
+
+    def _given(self) -> list[tuple[str, str]]:
+        names = zip(FilterQuery.__struct_encode_fields__, FilterQuery.__struct_fields__, strict=True)
+        return [(name, text) for name, attribute in names if (text := getattr(self, attribute)) is not None]
 
     def to_filter(self) -> JobFilter:
         """An empty value passes every job."""
@@ -42,6 +50,10 @@ class FilterQuery(Struct):
             types=split_names(self.type) or None,
             statuses=_choices("status", self.status, get_args(Status)),
             dead_reasons=_choices("dead_reason", self.dead_reason, get_args(DeadReason)),
+            held_by=_choices("held_by", self.held_by, get_args(HeldBy)),
+            budgets=split_names(self.budget) or None,
+            groups=[self.group] if self.group else None,
+            sequences=[self.sequence] if self.sequence else None,
             priority=_range("priority", self.priority),
             ready_at=_range("ready_at", self.ready_at),
             attempts=_range("attempts", self.attempts),
@@ -50,9 +62,8 @@ class FilterQuery(Struct):
 
     def to_strict_filter(self) -> JobFilter:
         """For a change, where an unset shell variable must not come to mean every job."""
-        for name in FilterQuery.__struct_fields__:
-            text = getattr(self, name)
-            if text is not None and (not text.strip(",") or (name in _HIGHEST and text == "..")):
+        for name, text in self._given():
+            if not text.strip(",") or (name in _HIGHEST and text == ".."):
                 raise InvalidInput(f"{name}: is empty; give it a value, or leave it out to mean any")
         return self.to_filter()
 
@@ -62,24 +73,24 @@ def split_names(text: str | None) -> list[str]:
     return [name for name in (text or "").split(",") if name]
 
 
-def _choices(field: str, text: str | None, known: tuple[str, ...]) -> Any:
+def _choices(parameter: str, text: str | None, known: tuple[str, ...]) -> Any:
     names = split_names(text)
     for name in names:
         if name not in known:
-            raise InvalidInput(f"{field}: there is no {field} {quote(name)}{suggest(name, known)}")
+            raise InvalidInput(f"{parameter}: there is no {parameter} {quote(name)}{suggest(name, known)}")
     return names or None
 
 
-def _range(field: str, text: str | None) -> Range | None:
+def _range(parameter: str, text: str | None) -> Range | None:
     if not text or text == "..":
         return None
-    highest, match = _HIGHEST[field], _RANGE.fullmatch(text)
+    highest, match = _HIGHEST[parameter], _RANGE.fullmatch(text)
     if not match or (match[3] and not match[2]):
-        raise InvalidInput(f"{field}: {quote(text)} is not a range; write 5, 1..5, 5.. or ..5, with whole numbers")
+        raise InvalidInput(f"{parameter}: {quote(text)} is not a range; write 5, 1..5, 5.. or ..5, with whole numbers")
     low = int(match[1] or 0)
     high = int(match[3] or highest) if match[2] else low
     if max(low, high) > highest:
-        raise InvalidInput(f"{field}: {quote(text)} goes past the highest {field}, which is {highest}")
+        raise InvalidInput(f"{parameter}: {quote(text)} goes past the highest {parameter}, which is {highest}")
     if low > high:
-        raise InvalidInput(f"{field}: {quote(text)} runs backwards; write {high}..{low}")
+        raise InvalidInput(f"{parameter}: {quote(text)} runs backwards; write {high}..{low}")
     return low, high

@@ -3,9 +3,10 @@
 import re
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from headrace.model.errors import InvalidInput, quote
-from headrace.model.jobs import DeadReason, Status
+from headrace.model.jobs import DeadReason, HeldBy, Status
 from headrace.model.options import Lane
 
 Range = tuple[int, int]
@@ -25,6 +26,11 @@ class JobFilter(Struct, frozen=True, kw_only=True, omit_defaults=True):
     statuses: list[Status] | None = None
     dead_reasons: list[DeadReason] | None = None
     lanes: list[Lane] | None = None
+    held_by: list[HeldBy] | None = None
+    groups: list[str] | None = None
+    sequences: list[str] | None = None
+    budgets: list[str] | None = None
+    """Their keys."""
     priority: Range | None = None
     ready_at: Range | None = None
     attempts: Range | None = None
@@ -33,8 +39,7 @@ class JobFilter(Struct, frozen=True, kw_only=True, omit_defaults=True):
     @property
     def is_indexed(self) -> bool:
         """Whether the id sets alone can answer it."""
-        parts = (self.ids, self.types, self.dead_reasons, self.priority, self.ready_at, self.attempts, self.jq)
-        return all(part is None for part in parts)
+        return replace(self, queues=None, statuses=None, lanes=None, held_by=None) == JobFilter()
 
     @property
     def unit_slip(self) -> str | None:

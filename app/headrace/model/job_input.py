@@ -6,7 +6,6 @@ from typing import Annotated
 from msgspec import Meta, Raw, Struct
 from msgspec.structs import astuple, replace
 
-from headrace.model.errors import InvalidInput
 from headrace.model.limits import Limits
 from headrace.model.options import Backoff, JobOptions, NewJob, encode_body, encode_options, for_webhook
 from headrace.model.traces import Context, add_context
@@ -16,7 +15,6 @@ from headrace.model.webhooks import Webhook, encode_webhook
 
 # So that a job that was read can be posted again.
 Ignored = Annotated[Value, Meta(description="Ignored.", extra_json_schema={"readOnly": True})]
-Unsupported = Annotated[Value, Meta(description="Not supported.", extra_json_schema={"readOnly": True, "type": "null"})]
 
 _OPTION_COUNT = len(JobOptions.__struct_fields__)
 
@@ -27,14 +25,14 @@ class JobInput(JobOptions, kw_only=True):
     payload: Annotated[Raw, Meta(description="Any JSON.")]
     meta: Annotated[Value, Meta(description="A small object, carried untouched.")] = ABSENT
     webhook: Webhook | None = None
-    batch: Unsupported = ABSENT
-    budgets: Unsupported = ABSENT
     id: Ignored = ABSENT
     status: Ignored = ABSENT
     attempts: Ignored = ABSENT
     stalls: Ignored = ABSENT
     duplicate: Ignored = ABSENT
     folded: Ignored = ABSENT
+    held_by: Ignored = ABSENT
+    waits_for: Ignored = ABSENT
     lease: Ignored = ABSENT
     lease_period_ms: Ignored = ABSENT
     progress: Ignored = ABSENT
@@ -65,10 +63,6 @@ class JobChecker(Struct, frozen=True):
     trace_context: Context | None = None
 
     def check(self, job: JobInput) -> NewJob:
-        if job.batch or job.budgets:
-            for name, value in (("batch", job.batch), ("budgets", job.budgets)):
-                if value and self.compact(name, value) != b"null":
-                    raise InvalidInput(f"{name}: is not supported; remove it")
         options = JobOptions(*astuple(job)[:_OPTION_COUNT])
         watch_options(options)
         if options.backoff:
@@ -78,4 +72,5 @@ class JobChecker(Struct, frozen=True):
         if self.trace_context:
             meta = add_context(meta, self.trace_context)
         webhook = encode_webhook(job.webhook) if job.webhook else None
-        return NewJob(encoded, encode_body(self.compact("payload", job.payload), meta, self.limits, webhook))
+        payload, may_fold = self.compact("payload", job.payload), bool(job.debounce or job.batch)
+        return NewJob(encoded, encode_body(payload, meta, self.limits, webhook, may_fold=may_fold))

@@ -4,12 +4,14 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
-from headrace.model.options import Backoff, Retention, RetryDelay, UniqueScope
+from headrace.model.budgets import Binding
+from headrace.model.options import Backoff, Batch, Debounce, Retention, RetryDelay, UniqueScope
 from headrace.model.values import ABSENT, Value
 from headrace.model.webhooks import Hidden, Webhook
 
 Status = Literal["scheduled", "ready", "in_flight", "completed", "dead"]
-DeadReason = Literal["failed", "killed", "stalled", "cancelled"]
+DeadReason = Literal["failed", "killed", "stalled", "cancelled", "expired"]
+HeldBy = Literal["budget", "sequence"]
 
 
 class Progress(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):
@@ -43,6 +45,15 @@ class Job(Struct, kw_only=True, omit_defaults=True, gc=False):
     stalls: int = 0
     unique_key: str | None = None
     unique_while: UniqueScope | None = None
+    budgets: list[Binding] | None = None
+    group: str | None = None
+    sequence: str | None = None
+    halts_sequence: bool | None = None
+    debounce: Debounce | None = None
+    batch: Batch | None = None
+    expires_at: int | None = None
+    held_by: Annotated[HeldBy, Meta(description="What keeps it back, other than time or a free worker.")] | None = None
+    waits_for: Annotated[str, Meta(description="That budget's key, or the id of the job ahead of it.")] | None = None
     progress: Progress | None = None
     checkpoint: Value = ABSENT
     result: Value = ABSENT
@@ -56,10 +67,10 @@ class Job(Struct, kw_only=True, omit_defaults=True, gc=False):
 
 
 class Enqueued(Job, kw_only=True):
-    """The job that an enqueue created or, for a duplicate, the job that holds the unique key."""
+    """The job that an enqueue created, or else the one that holds its unique key or that it was folded into."""
 
     duplicate: bool
-    folded: Annotated[bool, Meta(description="Always false. Zizq's clients expect it.")]
+    folded: bool
 
 
 class Delivery(Job, kw_only=True):

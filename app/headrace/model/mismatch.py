@@ -1,13 +1,12 @@
 """Rewords msgspec's validation errors, so that they name the field, the bad value and the way out."""
 
-import difflib
 import re
 from collections.abc import Callable, Sequence
 
 import msgspec
 from msgspec import inspect
 
-from headrace.model.errors import InvalidInput, quote
+from headrace.model.errors import InvalidInput, quote, suggest
 from headrace.model.units import unit_of
 
 Path = Sequence[str | int]
@@ -58,13 +57,6 @@ def _way_out(path: Path, value: object) -> str:
     if is_moment and isinstance(value, int | float) and (unit := unit_of(value)):
         return f"; that looks like {unit}, so give Unix milliseconds"
     return "; give whole milliseconds" if isinstance(value, float) else ""
-
-
-def suggest(name: str, known: Sequence[str]) -> str:
-    """The end of a message about an unknown name."""
-    if close := difflib.get_close_matches(name[:100], known, n=1):
-        return f"; did you mean {quote(close[0])}?"
-    return f"; use one of {', '.join(known)}" if known else "; remove it"
 
 
 def show_path(path: Path) -> str:

@@ -2,9 +2,11 @@
 
 from msgspec import UNSET, Struct, UnsetType
 
-from headrace.model.errors import InvalidInput, Unprocessable
+from headrace.model.errors import InvalidInput, Unprocessable, unprocessable
 from headrace.model.limits import Limits
-from headrace.model.options import Backoff, Count, Millis, Priority, RetryDelay, check_name
+from headrace.model.naming import check_name
+from headrace.model.options import Backoff, Count, Priority, RetryDelay
+from headrace.model.times import Millis
 
 
 class RetentionPatch(Struct, forbid_unknown_fields=True):
@@ -29,8 +31,6 @@ def check_patch(patch: Patch, limits: Limits) -> Patch:
     if patch.backoff and patch.retry_delay:
         raise InvalidInput("retry_delay: cannot be combined with backoff; give one of them")
     if isinstance(patch.queue, str):
-        try:
+        with unprocessable():
             check_name("queue", patch.queue, limits)
-        except InvalidInput as error:
-            raise Unprocessable(str(error)) from None
     return patch

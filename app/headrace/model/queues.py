@@ -41,10 +41,27 @@ class Counts(Struct, frozen=True):
         return self.scheduled + self.ready
 
 
+class Held(Struct, frozen=True):
+    """Held jobs, by cause. Those that a budget holds count as ready, and the others as scheduled."""
+
+    budget: int = 0
+    sequence: int = 0
+
+
+class Halted(Struct, frozen=True):
+    """A sequence whose first job is dead, and keeps `held` others waiting."""
+
+    sequence: str
+    job_id: str
+    held: int
+
+
 class Queue(Struct, kw_only=True):
     name: str
     counts: Counts
-    oldest_ready_ms: Annotated[int | None, Meta(description="How long the oldest ready job has waited.")] = None
+    held: Held = Held()
+    oldest_ready_ms: Annotated[int | None, Meta(description="The longest wait of a ready job that is not held.")] = None
+    oldest_held_ms: Annotated[int | None, Meta(description="The longest wait of a held job.")] = None
     paused: bool = False
     concurrency: int | None = None
     rate: Rate | None = None

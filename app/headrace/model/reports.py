@@ -14,6 +14,7 @@ from headrace.model.errors import (
 )
 from headrace.model.jobs import Progress
 from headrace.model.options import OnDuplicate
+from headrace.model.refusals import REFUSED, flow_error
 
 
 class Report(Struct, omit_defaults=True, gc=False):
@@ -42,6 +43,8 @@ class Release(Report):
     delay_ms: int | None = None
     checkpoint: str | None = None
     disconnected: bool = False
+    undelivered: bool = False
+    pause_budget: str | None = None
 
 
 Outcome = Completion | Failure | Release
@@ -64,6 +67,10 @@ _REFUSALS: dict[bytes, tuple[type[HeadraceError], str]] = {
     b"not_dead": (Conflict, "is not dead; only a dead job can be retried"),
     b"unpatchable": (Unprocessable, "has finished; only a waiting or running job can be changed"),
     b"key_taken": (Conflict, "cannot be retried while another job holds its unique_key"),
+    b"superseded": (Conflict, "cannot be retried while a newer job has its debounce key; that one does its work"),
+    b"not_waiting": (Unprocessable, "is not waiting; only a scheduled or ready job's budgets can be changed"),
+    b"bound": (Conflict, "is bound to that budget already; PUT replaces the binding"),
+    b"not_bound": (NotFound, "is not bound to that budget; PUT binds it"),
 }
 
 
@@ -71,5 +78,7 @@ def refusal(job_id: str, code: bytes) -> HeadraceError:
     """The error that a script's refusal stands for."""
     if code.startswith(b"duplicate:"):
         return Duplicate(int(code.partition(b":")[2]))
+    if code.startswith(REFUSED):
+        return flow_error(code)
     error_type, reason = _REFUSALS[code]
     return error_type(f"job {quote(job_id)} {reason}")

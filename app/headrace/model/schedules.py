@@ -6,9 +6,8 @@ from datetime import datetime, timedelta
 from functools import cache
 from zoneinfo import ZoneInfo, available_timezones
 
-from headrace.model.errors import InvalidInput, quote
+from headrace.model.errors import InvalidInput, quote, suggest
 from headrace.model.expressions import Expression
-from headrace.model.mismatch import suggest
 
 DEFAULT_ZONE = "UTC"
 

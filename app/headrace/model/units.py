@@ -61,6 +61,10 @@ def watch_options(options: JobOptions) -> None:
         watch_duration("timeout_ms", options.timeout_ms)
     if options.lease_ms:
         watch_duration("lease_ms", options.lease_ms)
+    if options.expires_at:
+        watch_moment("expires_at", options.expires_at)
+    if options.expires_in_ms:
+        watch_duration("expires_in_ms", options.expires_in_ms)
     if options.retention:
         _watch_retention(options.retention)
 

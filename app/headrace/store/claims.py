@@ -133,7 +133,7 @@ class Claims:
 
     async def _send(self, claim: Claim) -> Any:
         def hand_back(replies: list[Any]) -> None:
-            releases = [Release(job_id.decode(), claim.lease) for job_id in replies[0][1]]
+            releases = [Release(job_id.decode(), claim.lease, undelivered=True) for job_id in replies[0][1]]
             self._run_errand(self._calls.many("release", releases))
 
         batcher = self._calls[self._name]

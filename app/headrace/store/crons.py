@@ -9,12 +9,14 @@ from msgspec import Struct
 
 from headrace.log import log
 from headrace.model.crons import MAX_ENTRIES, CronEntry, CronGroup, NewEntry
-from headrace.model.errors import Conflict, InvalidInput, NotFound, Rejected, quote
+from headrace.model.errors import Conflict, InvalidInput, NotFound, Rejected, Unprocessable, quote
 from headrace.model.expressions import Expression
 from headrace.model.limits import MIB
-from headrace.model.options import DEFAULT_PRIORITY
+from headrace.model.options import DEFAULT_PRIORITY, NewJob
+from headrace.model.refusals import REFUSED, flow_error
 from headrace.model.schedules import DEFAULT_ZONE, next_run
 from headrace.model.webhooks import Hidden
+from headrace.store.folding import Folder
 from headrace.store.redis.calls import UNREADABLE, Calls
 
 # Where a survey stops.
@@ -30,6 +32,8 @@ class _Tick(Struct, omit_defaults=True):
     expression: str | None = None
     zone: str | None = None
     next_at: int | None = None
+    folds: bool = False
+    job: tuple[str, str] | None = None
 
 
 class _Body(Struct):
@@ -88,8 +92,9 @@ def _decode_unmasked(record: bytes, options: bytes, body: bytes) -> CronEntry:
 
 
 class Crons:
-    def __init__(self, calls: Calls) -> None:
+    def __init__(self, calls: Calls, folder: Folder) -> None:
         self._calls = calls
+        self._folder = folder
 
     async def names(self) -> list[str]:
         return await self._calls.names("crons")
@@ -147,7 +152,7 @@ class Crons:
         now, _ = await self._read(group, [])
         encoded = [_encode_entry(entry, timezone, now) for entry in entries]
         request = {"group": group, "mode": "replace", "timezone": timezone, "paused": paused, "entries": encoded}
-        await self._calls.one("cron_put", _without_none({**request, "registered_at": registered_at}))
+        await self._put({**request, "registered_at": registered_at}, entries)
 
     async def registered_at(self, group: str) -> tuple[int, int]:
         """The time, and what replace() was last given, or 0. That outlasts the group, but not the namespace's data."""
@@ -162,13 +167,36 @@ class Crons:
             timezone = found.timezone if found else None
             request = {"group": group, "mode": mode, "timezone": timezone}
             encoded = _encode_entry(entry, timezone, now)
-            reply = await self._calls.one("cron_put", _without_none({**request, "entries": [encoded]}))
+            reply = await self._put({**request, "entries": [encoded]}, [entry])
         if reply == b"exists":
             raise Conflict(f"the cron group {quote(group)} has an entry {quote(entry.name)} already; PUT replaces it")
         if reply == b"not_found":
             raise _not_found(group, entry.name)
         if reply == b"full":
             raise InvalidInput(f"the cron group {quote(group)} is at the limit of {MAX_ENTRIES:,} entries; use another")
+
+    async def _put(self, request: dict[str, Any], entries: Sequence[NewEntry]) -> bytes:
+        try:
+            for entry in entries:
+                await self._folder.check(entry.job)
+            reply: bytes = await self._calls.one("cron_put", _without_none(request))
+            if reply.startswith(REFUSED):
+                raise flow_error(reply)
+        except Unprocessable as error:
+            raise InvalidInput(f"job: {error}") from None
+        return reply
+
+    async def set_zone(self, group: str, timezone: str | None, paused: bool | None) -> None:
+        """The entries that have no time zone of their own follow at once."""
+        zone, reply = timezone or DEFAULT_ZONE, b"stale"
+        while reply == b"stale":
+            now, found = await self._read(group, None)
+            expressions = {Expression(entry.expression).plain for entry in found.entries} if found else ()
+            next_at = {expression: next_run(expression, zone, now) or False for expression in expressions}
+            request = {"group": group, "timezone": timezone, "zone": zone, "paused": paused, "next_at": next_at}
+            reply = await self._calls.one("cron_zone", _without_none(request))
+        if reply == b"not_found":
+            raise _not_found(group, None)
 
     async def pause(self, group: str, name: str | None, paused: bool) -> None:
         if await self._calls.one("cron_pause", {**_target(group, name), "paused": paused}) != b"ok":
@@ -188,7 +216,23 @@ class Crons:
         ticks = [msgspec.json.decode(text, type=_Tick) for text in texts]
         for tick in ticks:
             _plan_next(tick, now)
-        return (await self._calls.many("cron_fire", ticks)).count(b"ok")
+        replies = await self._calls.many("cron_fire", [tick for tick in ticks if not tick.folds])
+        return (replies + [await self._fire_folded(tick) for tick in ticks if tick.folds]).count(b"ok")
+
+    async def _fire_folded(self, tick: _Tick) -> bytes:
+        async def fire(jobs: Sequence[NewJob]) -> bytes:
+            tick.job = jobs[0].as_text() if jobs else None
+            reply: bytes = await self._calls.one("cron_fire", tick)
+            if reply.startswith(REFUSED):
+                raise flow_error(reply)
+            return reply
+
+        _, _, entries = await self._calls.one("cron_get", {"group": tick.group, "names": [tick.name]})
+        try:
+            return await self._folder.send([NewJob(options, body) for _, options, body in entries if body], fire)
+        except UNREADABLE:
+            # Left due, a damaged entry would hold up every other.
+            return await fire([])
 
     async def _read(self, group: str, names: list[str] | None) -> tuple[int, CronGroup | None]:
         """Also gives the time by Redis's clock."""

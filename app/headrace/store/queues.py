@@ -7,7 +7,7 @@ import msgspec
 from msgspec import UNSET, UnsetType
 
 from headrace.model.options import Lane
-from headrace.model.queues import NO_SETTINGS, Minute, Queue, SettingsPatch, Tally
+from headrace.model.queues import NO_SETTINGS, Halted, Minute, Queue, SettingsPatch, Tally
 from headrace.store.redis.calls import Calls
 
 _DAY_MINUTES = 24 * 60
@@ -56,6 +56,11 @@ class Queues:
         """With the counts of that lane alone, and each queue's meta."""
         replies = await self._calls.many("describe", [{"queue": name, "lanes": [lane]} for name in names])
         return [(queue, queue.meta) for queue in map(_described.decode, replies)]
+
+    async def halted(self, limit: int) -> tuple[int, list[Halted]]:
+        """How many sequences are halted, and the first of them by name."""
+        count, rows = await self._calls.one("halted", {"limit": limit})
+        return count, [Halted(name.decode(), job_id.decode(), held) for name, job_id, held in rows]
 
     async def configure(self, names: Sequence[str], patch: SettingsPatch) -> None:
         changes = msgspec.to_builtins(patch)

@@ -6,14 +6,19 @@ from typing import Literal, get_args
 import msgspec
 from msgspec.structs import replace
 
+from headrace.model.budgets import Rebinding
 from headrace.model.filters import JobFilter
-from headrace.model.jobs import Job, Status
+from headrace.model.jobs import HeldBy, Job, Status
 from headrace.model.options import Lane
 from headrace.model.patches import Patch
+from headrace.model.refusals import flow_error
 from headrace.store.redis.calls import SLICE, UNREADABLE, Calls
 
 Place = tuple[Lane, str]
 """One lane of one queue."""
+
+Causes = Sequence[HeldBy] | None
+"""Only the jobs that one of these holds."""
 
 Action = Literal["patch", "delete", "retry", "cancel"]
 
@@ -23,6 +28,10 @@ _jobs = msgspec.json.Decoder(Job)
 
 def _for_script(wanted: JobFilter) -> JobFilter:
     return replace(wanted, ids=None, jq=None)
+
+
+def _id_sets(places: Sequence[Place], statuses: Sequence[Status], held_by: Causes) -> dict[str, object]:
+    return {"places": places, "statuses": statuses} | ({} if held_by is None else {"held_by": held_by})
 
 
 class Slices:
@@ -37,14 +46,20 @@ class Slices:
             places += [(lane, queue) for queue in queues]
         return [places[start : start + _PLACES_PER_CALL] for start in range(0, len(places), _PLACES_PER_CALL)]
 
-    async def count(self, places: Sequence[Place], statuses: Sequence[Status]) -> int:
-        return int(await self._calls.one("count", {"places": places, "statuses": statuses}))
+    async def count(self, places: Sequence[Place], statuses: Sequence[Status], held_by: Causes = None) -> int:
+        return int(await self._calls.one("count", _id_sets(places, statuses, held_by)))
 
     async def scan(
-        self, places: Sequence[Place], statuses: Sequence[Status], after: str | None, descending: bool, limit: int
+        self,
+        places: Sequence[Place],
+        statuses: Sequence[Status],
+        after: str | None,
+        descending: bool,
+        limit: int,
+        held_by: Causes = None,
     ) -> tuple[list[str], str]:
         """The next ids in order, and the newest id that any job has had."""
-        request = {"places": places, "statuses": statuses, "descending": descending, "limit": min(limit, SLICE)}
+        request = {**_id_sets(places, statuses, held_by), "descending": descending, "limit": min(limit, SLICE)}
         ids, newest = await self._calls.one("scan", request if after is None else {**request, "after": after})
         return [job_id.decode() for job_id in ids], newest.decode()
 
@@ -69,3 +84,10 @@ class Slices:
         """Returns how many jobs still passed the filter, and were changed."""
         request = {"action": action, "ids": ids, "filter": _for_script(wanted), "patch": patch}
         return int(await self._calls.one("edit", request))
+
+    async def rebind(self, ids: Sequence[str], wanted: JobFilter, change: Rebinding) -> tuple[int, list[str]]:
+        """Returns how many jobs were changed, and the ids of those that could not be."""
+        reply = await self._calls.one("bind_slice", {"ids": ids, "filter": _for_script(wanted), "change": change})
+        if isinstance(reply, bytes):
+            raise flow_error(reply)
+        return reply[0], [job_id.decode() for job_id in reply[1]]

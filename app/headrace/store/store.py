@@ -9,71 +9,48 @@ from collections.abc import Coroutine, Sequence
 from typing import Any, Literal
 
 import msgspec
-from msgspec import Struct
 from msgspec.structs import replace
 
-from headrace.model.errors import Duplicate, HeadraceError, QueueFull, Unavailable, quote
-from headrace.model.jobs import Delivery, Enqueued, Holder, Job
+from headrace.model.budgets import Rebinding
+from headrace.model.errors import (
+    Conflict,
+    HeadraceError,
+    InvalidInput,
+    Unavailable,
+    Unprocessable,
+    quote,
+)
+from headrace.model.jobs import Delivery, Holder, Job
 from headrace.model.limits import Limits
-from headrace.model.options import NewJob, OnDuplicate
+from headrace.model.options import NewJob
 from headrace.model.patches import Patch
 from headrace.model.queues import Rate
+from headrace.model.refusals import Stale
 from headrace.model.reports import Completion, Failure, Heartbeat, Release, Report, refusal
 from headrace.model.values import cut
+from headrace.store.budgets import Budgets
 from headrace.store.claims import Carried, Claim, Claims
 from headrace.store.crons import Crons
 from headrace.store.error_records import ErrorRecords
+from headrace.store.folding import BATCH_MARK, Folder
+from headrace.store.intake import Intake
 from headrace.store.location import Location
 from headrace.store.probes import Probes
 from headrace.store.queues import Queues
-from headrace.store.redis.calls import UNREADABLE, Calls, encode
+from headrace.store.redis.calls import UNREADABLE, Calls
 from headrace.store.redis.driver import ON_LOOP, Driver
 from headrace.store.slices import Slices
 from headrace.store.workers import Workers
 
-Sweep = Literal["promote", "reclaim", "expire", "unblock", "cron"]
+Sweep = Literal["promote", "reclaim", "expire", "unblock", "cron", "expire_waiting", "review"]
 
 _MARKED_RESULT = re.compile(rb',"result":((?:"(?:[^"\\]|\\.)*+"|[\w.+-]+)\t+),')
 _jobs = msgspec.json.Decoder(Job)
 _holders = msgspec.json.Decoder(Holder)
 
 
-class _Refusal(Struct):
-    queue: str = ""
-    max_size: int = 0
-    duplicate: int | None = None
-
-    def error(self) -> HeadraceError:
-        if self.duplicate is not None:
-            return Duplicate(self.duplicate)
-        return QueueFull(
-            f"the queue {quote(self.queue)} has no room within its max_size of {self.max_size:,}; "
-            "try again later, or raise it"
-        )
-
-
-class _EnqueueReply(Struct):
-    calls: list[list[tuple[str, int]] | _Refusal]
-    heads: list[Enqueued]
-
-
-_enqueue_replies = msgspec.json.Decoder(_EnqueueReply)
-
-
-def _unpack_enqueued(replies: list[bytes]) -> list[list[Enqueued] | _Refusal]:
-    reply = _enqueue_replies.decode(replies[0])
-    heads = reply.heads
-    return [
-        call if isinstance(call, _Refusal) else [replace(heads[n], id=job_id) for job_id, n in call]
-        for call in reply.calls
-    ]
-
-
-def _texts_of(jobs: Sequence[NewJob]) -> list[bytes]:
-    texts: list[bytes] = []
-    for job in jobs:
-        texts += (job.options, job.body)
-    return texts
+def _has_batch(follow_ups: list[tuple[str, str]]) -> bool:
+    return any(BATCH_MARK in options.encode() for options, _ in follow_ups)
 
 
 class Store:
@@ -85,14 +62,17 @@ class Store:
         self.driver = driver
         self.name = secrets.token_hex(6)
         self._calls = calls = Calls(location, self.limits, driver)
-        calls["enqueue"].unpack = _unpack_enqueued
+        self._folder = Folder(calls, self.limits, driver)
+        self._intake = Intake(calls, self._folder)
+        self.enqueue, self.enqueue_ids = self._intake.enqueue, self._intake.enqueue_ids
         self.claims = Claims(calls, self.run_errand, "claim")
         self.second_claims = Claims(calls, self.run_errand, "claim#2")
         """For claims that must not wait for the reply to those of `claims`."""
         self.slices = Slices(calls)
         self.errors = ErrorRecords(calls, self.limits)
         self.queues = Queues(calls)
-        self.crons = Crons(calls)
+        self.crons = Crons(calls, self._folder)
+        self.budgets = Budgets(calls, self.limits)
         self.workers = Workers(calls)
         self.probes = Probes(calls.connection)
         self._lease_numbers = itertools.count(1)
@@ -104,6 +84,7 @@ class Store:
         while self._errands:
             await asyncio.wait(self._errands)
         await self.probes.close()
+        await self._folder.close()
         await self._calls.close()
 
     def run_errand(self, work: Coroutine[Any, Any, object]) -> None:
@@ -143,23 +124,6 @@ class Store:
         """Raise Unavailable unless scripts run and the stored format is one that this release knows."""
         await self.now()
 
-    async def enqueue(self, jobs: Sequence[NewJob], on_duplicate: OnDuplicate | None = None) -> list[Enqueued]:
-        """Store all of the jobs, or none."""
-        request = encode({"count": len(jobs), "on_duplicate": on_duplicate} if on_duplicate else len(jobs))
-        call = self._calls["enqueue"].submit(request, jobs=len(jobs), args=_texts_of(jobs))
-        enqueued: list[Enqueued] | _Refusal = (await call)[0]
-        if isinstance(enqueued, _Refusal):
-            raise enqueued.error()
-        return enqueued
-
-    async def enqueue_ids(self, jobs: Sequence[NewJob]) -> list[tuple[str, bool]]:
-        """As enqueue(), but quicker. It gives only each job's id, and whether it is a duplicate."""
-        count = len(jobs)
-        [reply] = await self._calls["enqueue_ids"].submit(b"%d" % count, jobs=count, args=_texts_of(jobs))
-        if reply.startswith(b"{"):
-            raise msgspec.json.decode(reply, type=_Refusal).error()
-        return [(word.removeprefix("="), word[0] == "=") for word in reply.decode().split()]
-
     def new_lease(self) -> str:
         """A lease starts with this store's name, so that scripts know whom to tell when it ends."""
         return f"{self.name}-{next(self._lease_numbers)}"
@@ -171,7 +135,26 @@ class Store:
         return await self.claims.take(claim, carried)
 
     async def complete(self, completions: Sequence[Completion]) -> dict[str, HeadraceError]:
-        return await self._report("complete", completions)
+        refused: dict[str, HeadraceError] = {}
+        folding = [each for each in completions if each.enqueue and _has_batch(each.enqueue)]
+        for completion in folding:
+            refused |= await self._complete_and_fold(completion)
+        if folding:
+            completions = [each for each in completions if each not in folding]
+        return refused | await self._report("complete", completions)
+
+    async def _complete_and_fold(self, completion: Completion) -> dict[str, HeadraceError]:
+        async def send(jobs: Sequence[NewJob]) -> dict[str, HeadraceError]:
+            refused = await self._report("complete", [replace(completion, enqueue=[job.as_text() for job in jobs])])
+            if isinstance(error := refused.get(completion.id), Stale):
+                raise error
+            return refused
+
+        follow_ups = [NewJob(options.encode(), body.encode()) for options, body in completion.enqueue or ()]
+        try:
+            return await self._intake.folded(follow_ups, send)
+        except InvalidInput as error:
+            return {completion.id: error}
 
     async def release(self, releases: Sequence[Release]) -> dict[str, HeadraceError]:
         return await self._report("release", releases)
@@ -194,7 +177,13 @@ class Store:
         return await self._read_job(job_id, await self._calls.one("cancel", Report(job_id)))
 
     async def retry(self, job_id: str) -> Job:
-        return await self._read_job(job_id, await self._calls.one("retry", Report(job_id)))
+        try:
+            return await self._read_job(job_id, await self._calls.one("retry", Report(job_id)))
+        except Unprocessable as error:
+            raise Conflict(f"job {quote(job_id)} cannot be retried: {error}") from None
+
+    async def rebind(self, job_id: str, change: Rebinding) -> Job:
+        return await self._read_job(job_id, await self._calls.one("bind", {"id": job_id, "change": change}))
 
     async def patch(self, job_id: str, patch: Patch) -> Job:
         return await self._read_job(job_id, await self._calls.one("patch", {"id": job_id, "patch": patch}))

@@ -10,7 +10,7 @@ from typing import Any, ParamSpec, Protocol, TypeVar, Unpack, overload
 from headrace.model.crons import DEFAULT_GROUP
 from headrace.model.errors import InvalidInput
 from headrace.model.limits import Limits
-from headrace.model.options import check_name
+from headrace.model.naming import check_name
 from headrace.model.schedules import check_expression, check_zone
 from headrace.store.redis.blocking import run_sync
 from headrace.tasks import values

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 from headrace.engine.tracing import current_context, has_provider, producer_span
 from headrace.model.errors import InvalidInput, TooLarge, quote
 from headrace.model.limits import Limits
+from headrace.store.intake import Stored
 from headrace.tasks.client import Client
 from headrace.tasks.handle import JobHandle
 from headrace.tasks.prepared import PreparedJob
@@ -16,8 +17,8 @@ R = TypeVar("R")
 
 async def enqueue_one(client: Client, prepared: PreparedJob[R]) -> JobHandle[R]:
     call = _enqueue_traced(client, [prepared]) if has_provider() else client.link().store.enqueue_ids([prepared._job])
-    [(job_id, is_duplicate)] = await call
-    return JobHandle(client, prepared._decode, job_id, is_duplicate)
+    [stored] = await call
+    return JobHandle(client, prepared._decode, *stored)
 
 
 def gather_bulk(jobs: Iterable[PreparedJob[R]], limits: Limits) -> list[PreparedJob[R]]:
@@ -43,7 +44,7 @@ async def enqueue_bulk(client: Client, bulk: list[PreparedJob[R]]) -> list[JobHa
     return [JobHandle(client, each._decode, *job) for each, job in zip(bulk, jobs, strict=True)]
 
 
-async def _enqueue_traced(client: Client, bulk: Sequence[PreparedJob[Any]]) -> list[tuple[str, bool]]:
+async def _enqueue_traced(client: Client, bulk: Sequence[PreparedJob[Any]]) -> list[Stored]:
     """The span is the parent of the jobs that were prepared under the caller's span. The others keep their own."""
     callers = current_context()
     with producer_span([each._template.options for each in bulk], callers) as span:

@@ -26,13 +26,20 @@ class JobFailed(HeadraceError):
 
 
 class JobHandle(Generic[R_co]):
-    """A job, by its `id`. `duplicate` says that the enqueue found its unique key held, and this is the holder."""
+    """A job, by its `id`.
 
-    __slots__ = ("_client", "_decode", "duplicate", "id")
+    `duplicate` says that the enqueue found its unique key held, and this is the holder. `folded` says that it was
+    debounced or folded into this job.
+    """
 
-    def __init__(self, client: Client, decode: Callable[[Value], Any], job_id: str, duplicate: bool = False) -> None:
+    __slots__ = ("_client", "_decode", "duplicate", "folded", "id")
+
+    def __init__(
+        self, client: Client, decode: Callable[[Value], Any], job_id: str, duplicate: bool = False, folded: bool = False
+    ) -> None:
         self.id = job_id
         self.duplicate = duplicate
+        self.folded = folded
         self._client = client
         self._decode = decode
 

@@ -8,9 +8,10 @@ from typing import Any, Literal, TypedDict, TypeVar, cast
 
 import msgspec
 
-from headrace.model.errors import InvalidInput, quote
-from headrace.model.mismatch import Path, explain, suggest
-from headrace.model.options import LATEST_TIME, JobOptions, UniqueScope
+from headrace.model.errors import InvalidInput, quote, suggest
+from headrace.model.mismatch import Path, explain
+from headrace.model.options import JobOptions, UniqueScope
+from headrace.model.times import LATEST_TIME
 from headrace.model.units import watch_duration
 
 T = TypeVar("T")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any, TypedDict, Unpack
 
 from headrace.model.errors import InvalidInput, quote
-from headrace.model.options import check_name
+from headrace.model.naming import check_name
 from headrace.model.queues import Counts, Queue, SettingsPatch
 from headrace.store.redis.blocking import run_sync
 from headrace.tasks.client import Client

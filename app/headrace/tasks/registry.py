@@ -8,7 +8,7 @@ from typing import Any
 
 from headrace.model.errors import InvalidInput, StartupError, quote
 from headrace.model.limits import Limits
-from headrace.model.options import check_name
+from headrace.model.naming import check_name
 from headrace.tasks import framework, hooks
 from headrace.tasks.client import Client
 from headrace.tasks.current_job import Middleware

@@ -8,8 +8,8 @@ from headrace.engine.search import Search
 from headrace.model.errors import InvalidInput, quote
 from headrace.model.filters import JobFilter, Range, check_id
 from headrace.model.jobs import DeadReason, Job, Status
-from headrace.model.options import LATEST_TIME
 from headrace.model.patches import Patch
+from headrace.model.times import LATEST_TIME
 from headrace.store.redis.blocking import run_sync
 from headrace.tasks.client import Client
 from headrace.tasks.job_info import JobInfo, describe

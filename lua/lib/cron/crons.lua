@@ -97,11 +97,43 @@ function crons.save_entry(work, group, name, record)
   writes.later(work, "HSET", keys.cron .. group, "entry:" .. name, cjson.encode(record))
 end
 
+-- An entry uses its job's budgets for as long as it is stored. `step` is 1 when it comes, and -1 when it goes.
+local function count_uses(work, group, name, options, step)
+  local head = options and require("lib.jobs.heads").decode(options)
+  if head and head.budgets then
+    require("lib.budgets.uses").count(work, tick_member(group, name), head.budgets, step)
+  end
+end
+
+function crons.forget_job(work, group, name)
+  if work.format > 1 then
+    count_uses(work, group, name, redis.call("HGET", keys.cron .. group, "options:" .. name), -1)
+  end
+end
+
+-- For options that lib/flow/admission.lua has passed. Creates their budgets, and returns the text to store.
+function crons.adopt_options(work, text)
+  local options = require("lib.jobs.intake").read_options(text)
+  if options.is_controlled then
+    require("lib.work.formats").step(work)
+  end
+  if not options.policies then
+    return text
+  end
+  require("lib.budgets.bindings").create_budgets(work, options.head.budgets, options.policies)
+  local fields = cjson.decode(text)
+  fields.budgets = options.head.budgets
+  return cjson.encode(fields)
+end
+
 function crons.save_job(work, group, name, options, body)
+  crons.forget_job(work, group, name)
+  count_uses(work, group, name, work.format > 1 and options, 1)
   writes.later(work, "HSET", keys.cron .. group, "options:" .. name, options, "body:" .. name, body)
 end
 
 function crons.remove_entry(work, group, name)
+  crons.forget_job(work, group, name)
   writes.later(work, "HDEL", keys.cron .. group, "entry:" .. name, "options:" .. name, "body:" .. name)
   crons.set_next(work, group, name, nil)
 end

@@ -35,6 +35,12 @@ return function(work, chosen, cursors, queues, limit, open)
       open(work, cursors, queue, 1)
     end
   end
+  -- Jobs that this call has let go of have no front yet.
+  for _, place in ipairs(work.flow and work.flow.places or {}) do
+    if place.lane == cursors.lane and (not is_wanted or is_wanted[place.queue]) then
+      open(work, cursors, place.queue, 1)
+    end
+  end
   while opened < limit and not cursors.is_all_open do
     local members = redis.call("ZRANGE", keys.fronts .. cursors.lane, first, first + width - 1)
     for _, member in ipairs(members) do
@@ -44,7 +50,7 @@ return function(work, chosen, cursors, queues, limit, open)
         passed = passed + 1
       elseif open(work, cursors, queue, limit / math.min(#members, limit)) then
         local place = places.get(work, cursors.lane, queue)
-        if place.first_ready[1] ~= id then
+        if place.first_ready[1] ~= id and place.turns_front ~= id then
           mend(work, place, member)
         elseif not chosen[id] then
           opened = opened + 1

@@ -21,6 +21,12 @@ local function advance(cursor, width)
   cursor.at, cursor.id, cursor.rank = at, known[at], known[at] and known[at + 1] + 0
 end
 
+-- Whether the place may have ready jobs with a group or a budget.
+local function has_turns(place)
+  local flow_keys = require("lib.flow.keys")
+  return place.turns or redis.call("EXISTS", flow_keys.ungrouped .. place.name, flow_keys.grouped .. place.name) > 0
+end
+
 -- Gives the queue a cursor, unless it has one. Returns false if the queue may start nothing.
 local function open(work, cursors, queue, share)
   if cursors.is_open[queue] then
@@ -34,6 +40,9 @@ local function open(work, cursors, queue, share)
   local cursor = { place = places.get(work, cursors.lane, queue), room = room, at = -1, id = false, rank = false }
   -- One more than its share shows what the new front is.
   advance(cursor, math.ceil(share) + 1)
+  if work.format > 1 and has_turns(cursor.place) then
+    cursor, cursors.has_turns = require("lib.flow.choosing").widen(work, cursor), true
+  end
   if cursor.id then
     heap.push(cursors, cursor)
   end
@@ -70,7 +79,8 @@ end
 
 -- Returns up to `limit` ids in claim order, and the place of each. No queues means all of them.
 -- A third value of true says that it gave up before it had looked everywhere.
-function choosing.choose(work, choice, lane, queues, limit)
+-- Among jobs with groups or budgets it returns no ids, but calls deliver(job): see lib/flow/choosing.lua.
+function choosing.choose(work, choice, lane, queues, limit, deliver)
   if limit < 1 then
     return {}, {}
   end
@@ -84,6 +94,10 @@ function choosing.choose(work, choice, lane, queues, limit)
     end
   else
     has_given_up = require("lib.deliveries.best_fronts")(work, choice.chosen, cursors, queues, limit, open)
+  end
+  if cursors.has_turns then
+    local is_cut_short = require("lib.flow.choosing").deliver_each(work, cursors, choice.chosen, advance, deliver)
+    return {}, {}, has_given_up or is_cut_short or cursors.fronts_read and not (cursors[1] or cursors.is_all_open)
   end
   local ids, found_in = take(cursors, limit, choice.chosen)
   return ids, found_in, has_given_up

@@ -7,14 +7,25 @@ local writes = require("lib.work.writes")
 
 local damage = {}
 
--- `place` is where a sorted set has the job, which its record may not say.
+-- What a job with flow control holds is in the spare of its head, which its record may no longer agree with.
+local function read_spare(work, id)
+  local text = work.format > 1 and redis.call("HGET", require("lib.flow.keys").spares, id)
+  return text and require("lib.jobs.decode")(id, text)
+end
+
+-- `place` is where a sorted set has the job, if that is known. Its record may not say.
 function damage.set_aside(work, id, place)
   local job = work.jobs[id]
+  local spare = not (job and job.change) and read_spare(work, id)
+  if spare then
+    spare.stored_place, spare.stored_status = places.get(work, spare.lane, spare.queue), spare.held_by or spare.status
+    job, place = spare, place or spare.stored_place
+  end
   if job and job.status then
     lifecycle.move(work, job, false)
   end
   -- Its status is in doubt too. A stand-in that leaves each one has the commit clear all of the place's sets.
-  for _, status in ipairs(places.STATUSES) do
+  for _, status in ipairs(place and places.id_sets(work, places.STATUSES) or {}) do
     local stand_in = records.new_job(id, records.split_head({}), {}, "}")
     stand_in.stored_place, stand_in.stored_status = place, status
     work.changed[#work.changed + 1] = stand_in
@@ -23,6 +34,14 @@ function damage.set_aside(work, id, place)
     writes.later(work, "RENAME", keys.job .. id, keys.damaged .. id)
   end
   work.damaged[id] = true
+end
+
+-- For a delete that finds no record to read. A job that halts its sequence would otherwise never be come upon.
+function damage.set_aside_if_tied(work, id)
+  if work.jobs[id] == false and read_spare(work, id) then
+    damage.set_aside(work, id)
+    return true
+  end
 end
 
 return damage

@@ -4,6 +4,7 @@ local records = require("lib.jobs.records")
 
 -- Neither can occur inside a JSON string, where its quotes would be escaped.
 local STATE_MARK, TAIL_MARK = ',"status":"', ',"payload":'
+local HELD_STATUS = require("lib.queues.places").HELD_STATUS
 local find, sub = string.find, string.sub
 
 local function is_whole(state)
@@ -13,7 +14,7 @@ local function is_whole(state)
   elseif status == "completed" or status == "dead" then
     return state.purge_at
   end
-  return status == "ready" or status == "scheduled"
+  return (status == "ready" or status == "scheduled") and (not state.held_by or HELD_STATUS[state.held_by] == status)
 end
 
 -- Jobs in a batch have much in common, so each text is decoded once.
@@ -47,7 +48,8 @@ return function(id, record)
     end
     details, state = records.split_head(head)
   end
-  if state.status == "scheduled" and not details.__index.ready_at or tail_at == #record and not state.has_data then
+  local lacks_time = state.status == "scheduled" and not (details.__index.ready_at or state.held_by)
+  if lacks_time or tail_at == #record and not state.has_data then
     return false
   end
   return records.new_job(id, details, state, sub(record, tail_at))

@@ -4,11 +4,12 @@ local unique = require("lib.jobs.unique")
 
 local duplicates = {}
 
--- For "refuse". Returns the position, from 0, of the first head whose key is held or comes twice.
+-- For "refuse". Returns the position, from 0, of the first of these options whose key is held or comes twice.
 -- `leaving` is a job that is about to free its key.
-function duplicates.find(work, heads, leaving)
+function duplicates.find(work, list, leaving)
   local is_seen = {}
-  for i, head in ipairs(heads) do
+  for i, options in ipairs(list) do
+    local head = options.head
     if head.unique_key then
       local key, holder = unique.key_of(head), unique.holder(work, head)
       if is_seen[key] or holder and holder ~= leaving then

@@ -48,11 +48,13 @@ function edits.patch(work, job, patch)
   if type(patch.backoff) == "table" or type(patch.retry_delay) == "table" then
     job.backoff, job.retry_delay = nil, nil
   end
-  for _, field in ipairs(REPLACED) do
-    if patch[field] then
-      job[field] = patch[field] ~= cjson.null and patch[field] or nil
+  lifecycle.amend(work, job, function()
+    for _, field in ipairs(REPLACED) do
+      if patch[field] then
+        job[field] = patch[field] ~= cjson.null and patch[field] or nil
+      end
     end
-  end
+  end)
   if patch.retention then
     job.retention = merged(job.retention or {}, patch.retention)
   end
@@ -74,14 +76,27 @@ function edits.cancel(work, job)
   return true
 end
 
--- Gives a dead job a fresh start, unless another job now holds its unique key.
-function edits.retry(work, job)
+-- Why a job cannot be retried, as a script's reply, or nil if it can.
+function edits.retry_refusal(work, job)
   local holder = job.unique_key and unique.holder(work, job)
-  if job.status ~= "dead" or holder and holder ~= job then
+  if job.status ~= "dead" then
+    return "not_dead"
+  elseif holder and holder ~= job then
+    return "key_taken"
+  elseif job.debounce and require("lib.flow.debouncing").has_newer(work, job) then
+    return "superseded"
+  elseif job.budgets then
+    return require("lib.flow.admission").reply(require("lib.budgets.bindings").refusal(work, job.budgets))
+  end
+end
+
+-- Gives a dead job a fresh start.
+function edits.retry(work, job)
+  if edits.retry_refusal(work, job) then
     return false
   end
   job.attempts, job.ready_at, job.purge_at = 0, clock.now, false
-  job.stalls, job.disconnects, job.dead_reason, job.dead_at = nil, nil, nil, nil
+  job.stalls, job.disconnects, job.dead_reason, job.dead_at, job.expires_at = nil, nil, nil, nil, nil
   -- Its death must not be given as the outcome once the job is gone.
   writes.later(work, "UNLINK", keys.outcome .. job.id)
   lifecycle.move(work, job, "ready")

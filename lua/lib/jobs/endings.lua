@@ -32,7 +32,9 @@ end
 -- `last_error` is the JSON of the error record that led to this.
 function endings.kill(work, job, reason, last_error)
   job.dead_reason, job.dead_at = reason, clock.now
-  finish(work, job, "dead", job.retention and job.retention.dead_ms or defaults.dead_ms)
+  -- A job that halts its sequence is kept until somebody retries or deletes it.
+  local retention_ms = job.halts_sequence and math.huge or job.retention and job.retention.dead_ms
+  finish(work, job, "dead", retention_ms or defaults.dead_ms)
   if reason ~= "cancelled" then
     counts.add(work, job.queue, "died")
     if (job.lane or defaults.lane) == defaults.lane then

@@ -1,10 +1,30 @@
--- A filter is {queues?, types?, statuses?, dead_reasons?, lanes?, priority?, ready_at?, attempts?}:
--- lists of which any may match, and inclusive [low, high] ranges.
+-- A filter is {queues?, types?, statuses?, dead_reasons?, lanes?, held_by?, groups?, sequences?, budgets?, priority?,
+-- ready_at?, attempts?}: lists of which any may match, and inclusive [low, high] ranges. `budgets` are keys.
 local defaults = require("lib.jobs.defaults")
 
 local filters = {}
 
-local LISTS = { queues = "queue", types = "type", statuses = "status", dead_reasons = "dead_reason", lanes = "lane" }
+local LISTS = {
+  queues = "queue", types = "type", statuses = "status", dead_reasons = "dead_reason", lanes = "lane",
+  held_by = "held_by", groups = "group", sequences = "sequence",
+}
+
+local function set_of(list)
+  local set = {}
+  for _, value in ipairs(list) do
+    set[value] = true
+  end
+  return set
+end
+
+local function is_bound(job, is_named)
+  for _, binding in ipairs(job.budgets or {}) do
+    if is_named[binding.key] then
+      return true
+    end
+  end
+  return false
+end
 
 local function is_within(range, value)
   return not range or range[1] <= value and value <= range[2]
@@ -12,14 +32,9 @@ end
 
 -- Returns a function that says whether a job passes the filter.
 function filters.compile(filter)
-  local sets = {}
+  local sets, budgets = {}, filter.budgets and set_of(filter.budgets)
   for list, field in pairs(LISTS) do
-    if filter[list] then
-      sets[field] = {}
-      for _, value in ipairs(filter[list]) do
-        sets[field][value] = true
-      end
-    end
+    sets[field] = filter[list] and set_of(filter[list])
   end
   return function(job)
     for field, set in pairs(sets) do
@@ -28,6 +43,7 @@ function filters.compile(filter)
       end
     end
     return is_within(filter.priority, job.priority or defaults.priority)
+      and (not budgets or is_bound(job, budgets))
       and is_within(filter.attempts, job.attempts or 0)
       and (not filter.ready_at or is_within(filter.ready_at, job.ready_at or tonumber(string.sub(job.id, 1, 13))))
   end

@@ -4,6 +4,7 @@ local heads = {
   IS_STATE = {
     id = true, status = true, lease = true, lease_period_ms = true, unfenced = true,
     dequeued_at = true, completed_at = true, purge_at = true, has_data = true,
+    held_by = true, held_for = true, parked = true, freed_at = true,
   },
 }
 
@@ -17,14 +18,31 @@ local TYPES = {
   timeout_ms = "number", lease_ms = "number", lease_period_ms = "number",
   disconnects = "number", error_count = "number",
   backoff = "table", retry_delay = "table", retention = "table",
+  group = "string", sequence = "string", held_by = "string", expires_at = "number", expires_in_ms = "number",
+  budgets = "table", debounce = "table", batch = "table",
 }
 
 local function is_number(value)
   return type(value) == "number"
 end
 
+local function are_bindings(list)
+  for _, binding in next, list do
+    if type(binding) ~= "table" or type(binding.key) ~= "string" or not is_number(binding.cost)
+      or binding.bucket ~= nil and type(binding.bucket) ~= "string" then
+      return false
+    end
+  end
+  return list[1] ~= nil
+end
+
 local function is_policy(name, policy)
-  if name == "retention" then
+  if name == "budgets" then
+    return are_bindings(policy)
+  elseif name == "debounce" or name == "batch" then
+    return type(policy.key) == "string" and is_number(policy.wait_ms or name == "batch" and 0)
+      and is_number(policy.max_wait_ms or 0)
+  elseif name == "retention" then
     return (policy.completed_ms == nil or is_number(policy.completed_ms))
       and (policy.dead_ms == nil or is_number(policy.dead_ms))
   elseif name == "backoff" then

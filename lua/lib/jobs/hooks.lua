@@ -34,6 +34,12 @@ local function queue_for(app, job)
   return tasks_queue and (app.is_worked[job.queue] and job.queue or tasks_queue)
 end
 
+-- A payload must be on one line, and the body of a job that is debounced or folded may not be.
+local function copy_of(work, job)
+  local view = require("lib.jobs.views").whole(work, job)
+  return (job.debounce or job.batch) and string.gsub(view, "\n", "", 1) or view
+end
+
 -- `last_error` is an error record's JSON. A hook's job has a copy of the dead job, which may be gone when it runs.
 function hooks.enqueue(work, job, last_error)
   work.hooked_apps = work.hooked_apps or read_apps()
@@ -42,8 +48,7 @@ function hooks.enqueue(work, job, last_error)
     local queue = queue_for(app, job)
     for _, hook in ipairs(queue and app.hooks or {}) do
       local intake = require("lib.jobs.intake")
-      body = body or '{"payload":{"job":' .. require("lib.jobs.views").whole(work, job)
-        .. ',"error":' .. (last_error or "null") .. "}}"
+      body = body or '{"payload":{"job":' .. copy_of(work, job) .. ',"error":' .. (last_error or "null") .. "}}"
       intake.create(work, intake.read_options(cjson.encode({ queue = queue, type = hook, priority = 0 })), body)
       work.copied_bytes = (work.copied_bytes or 0) + #body
     end

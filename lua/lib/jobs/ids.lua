@@ -18,4 +18,9 @@ function ids.next(work)
   return work.new_last_id
 end
 
+-- When the job was created.
+function ids.time_of(id)
+  return tonumber(string.sub(id, 1, 13)) or 0
+end
+
 return ids

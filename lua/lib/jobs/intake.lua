@@ -45,6 +45,9 @@ function intake.read_options(text, is_exact)
   if head.checkpoint then
     head.checkpoint, details.text = nil, false
   end
+  if lifecycle.is_controlled(head) or head.expires_in_ms then
+    require("lib.flow.intake").read(options)
+  end
   if (head.ready_at or 0) > clock.now then
     options.status = "scheduled"
   end
@@ -52,14 +55,27 @@ function intake.read_options(text, is_exact)
   return options
 end
 
--- Returns the new job, or nil and the job that already holds its unique key.
+-- Whether any of a call's jobs uses flow control. They are pairs of texts, from ARGV[3] on.
+function intake.are_any_controlled(is_exact)
+  for i = 3, #ARGV, 2 do
+    if (options_by_text[ARGV[i]] or intake.read_options(ARGV[i], is_exact)).is_controlled then
+      return true
+    end
+  end
+end
+
+-- Returns the new job. Or else nil, the job that stands for it, and "duplicate" or "folded".
 function intake.create(work, options, body)
   if string.sub(body, 1, 11) ~= '{"payload":' then
     error({ err = 'ERR a job\'s body must start with {"payload":' })
   end
+  local open = options.is_controlled and require("lib.flow.intake").prepare(work, options, body)
+  if open then
+    return nil, open, "folded"
+  end
   local holder = options.head.unique_key and require("lib.jobs.unique").holder(work, options.head)
   if holder then
-    return nil, holder
+    return nil, holder, "duplicate"
   end
 
   local is_inline = #body <= records.INLINE_BYTES
@@ -73,6 +89,9 @@ function intake.create(work, options, body)
   end
   counts.add(work, job.queue, "enqueued")
   lifecycle.move(work, job, options.status)
+  if options.role == "open" then
+    require("lib.flow.folding").open(work, job)
+  end
   return job
 end
 

@@ -26,7 +26,7 @@ function jobs.load(work, ids)
     for i = 1, n do
       local job = found[i] and decode(wanted[i], found[i])
       if job then
-        job.stored_place, job.stored_status = places.get(work, job.lane, job.queue), job.status
+        job.stored_place, job.stored_status = places.get(work, job.lane, job.queue), job.held_by or job.status
       end
       loaded[wanted[i]] = job
     end

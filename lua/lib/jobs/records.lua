@@ -7,7 +7,7 @@
 -- is. The tail is never parsed, because cjson rounds big integers and turns [] into {}.
 --
 -- Callers need not know which part a field is in: they read and assign `job.<field>`. heads.lua lists the state's
--- fields, and one that a job lacks is false.
+-- fields, and one that a job lacks is false or nil.
 local heads = require("lib.jobs.heads")
 
 local records = {
@@ -51,15 +51,20 @@ function records.split_head(head)
 end
 
 function records.new_job(id, details, state, tail)
-  return setmetatable({
+  local job = setmetatable({
     id = id, details = details, tail = tail,
     status = state.status or false, lease = state.lease or false, lease_period_ms = state.lease_period_ms or false,
     unfenced = state.unfenced or false, dequeued_at = state.dequeued_at or false,
     completed_at = state.completed_at or false, purge_at = state.purge_at or false, has_data = state.has_data or false,
-    -- For the commit: where the sorted sets have the job, what of it has changed, its new lease deadline, and its new
+    -- For the commit: which sorted sets have the job, what of it has changed, its new lease deadline, and its new
     -- record if that has been made already.
     stored_place = false, stored_status = false, change = false, deadline = false, record = false,
   }, details)
+  -- Few jobs have these, and room for them would double the size of every job's table.
+  if state.held_by or state.freed_at then
+    job.held_by, job.held_for, job.parked, job.freed_at = state.held_by, state.held_for, state.parked, state.freed_at
+  end
+  return job
 end
 
 -- Jobs in a batch have much in common, so each value is encoded once.
@@ -69,6 +74,14 @@ local json = setmetatable({}, {
     return known[value]
   end,
 })
+
+local function encode_hold(job)
+  local text = ""
+  for _, name in ipairs({ "held_by", "held_for", "parked", "freed_at" }) do
+    text = job[name] and text .. ',"' .. name .. '":' .. json[job[name]] or text
+  end
+  return text
+end
 
 -- One concatenation for the whole record, since each makes a new string. `extra` is empty, or more fields that each
 -- follow a comma. `tail` closes the object.
@@ -87,6 +100,7 @@ function records.encode(job, extra, tail)
     .. (completed_at and ',"completed_at":' or "") .. (completed_at and json[completed_at] or "")
     .. (purge_at and ',"purge_at":' or "") .. (purge_at and json[purge_at] or "")
     .. (job.has_data and ',"has_data":true' or "")
+    .. ((job.held_by or job.freed_at) and encode_hold(job) or "")
     .. extra .. tail
 end
 

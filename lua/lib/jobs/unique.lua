@@ -1,5 +1,5 @@
 -- Unique keys. A key names its holder, and the holder's scope alone says when the key is freed.
-local jobs = require("lib.jobs.jobs")
+local holders = require("lib.jobs.holders")
 local keys = require("lib.work.keys")
 
 local unique = {
@@ -15,25 +15,14 @@ function unique.key_of(job)
   return keys.unique .. (job.unique_space or "native") .. ":" .. job.unique_key
 end
 
-local function holder_id(work, key)
-  if work.holders[key] == nil then
-    work.holders[key] = redis.call("GET", key)
-  end
-  return work.holders[key]
-end
-
--- The job that holds this job's key, if any. A holder that has expired or been lost holds nothing.
+-- The job that holds this job's key, if any.
 function unique.holder(work, job)
-  local id = holder_id(work, unique.key_of(job))
-  return id and jobs.get(work, id) or nil
+  return holders.job(work, unique.key_of(job))
 end
 
 -- Frees the key, if it is this job that holds it.
 function unique.free(work, job)
-  local key = unique.key_of(job)
-  if holder_id(work, key) == job.id then
-    work.holders[key], work.new_holders[key] = false, false
-  end
+  holders.free(work, unique.key_of(job), job.id)
 end
 
 -- Frees the key, or takes it if it is free, as the job goes to `status`.
@@ -42,8 +31,7 @@ function unique.follow(work, job, status)
   if holds[job.status] and not holds[status] then
     unique.free(work, job)
   elseif holds[status] and not holds[job.status] and not unique.holder(work, job) then
-    local key = unique.key_of(job)
-    work.holders[key], work.new_holders[key] = job.id, job.id
+    holders.take(work, unique.key_of(job), job.id)
   end
 end
 

@@ -36,8 +36,23 @@ function views.whole(work, job, extra)
   return encode(job, extra or "", job.has_data and tail_with_data(work, job) or job.tail)
 end
 
--- As whole(), and a job in flight also says when its lease runs out.
+-- The key of the budget that holds a job, or the id of the first job of its sequence.
+local function waits_for(job)
+  if job.held_by == "budget" then
+    return job.budgets and job.budgets[job.held_for] and job.budgets[job.held_for].key
+  end
+  local flow_keys = require("lib.flow.keys")
+  local first = job.sequence and redis.call("ZRANGE", flow_keys.sequence .. job.sequence, "0", "0")[1]
+  return first ~= job.id and first
+    or job.debounce and redis.call("ZRANGE", flow_keys.debounce .. job.debounce.key, "0", "0")[1]
+end
+
+-- As whole(). A job in flight also says when its lease runs out, and a held one what it waits for.
 function views.for_onlooker(work, job)
+  local cause = job.held_by and waits_for(job)
+  if cause then
+    return views.whole(work, job, ',"waits_for":' .. cjson.encode(cause))
+  end
   local deadline = job.status == "in_flight" and redis.call("ZSCORE", keys.leases, job.id .. job.stored_place.suffix)
   return views.whole(work, job, deadline and string.format(',"lease_expires_at":%d', deadline))
 end

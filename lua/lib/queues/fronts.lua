@@ -1,5 +1,6 @@
 -- A place's front is its first ready job. Each lane has a sorted set of them, as "<id>:<queue>" scored by priority,
 -- so that a claim on all queues need not visit them all. A queue that gains a front is announced.
+-- Ready jobs with a group or a budget are not in the ready set, and give their place a second front.
 local keys = require("lib.work.keys")
 local settings = require("lib.queues.settings")
 local writes = require("lib.work.writes")
@@ -9,6 +10,21 @@ local fronts = {}
 -- Returns the id and the priority, if there is a ready job.
 function fronts.read(place)
   return unpack(redis.call("ZRANGE", place.ready_key, "0", "0", "WITHSCORES"))
+end
+
+-- The id and the priority of the second front, if there is one.
+function fronts.read_second(work, place)
+  if work.format > 1 then
+    local flow_keys = require("lib.flow.keys")
+    local id, priority = unpack(redis.call("ZRANGE", flow_keys.ungrouped .. place.name, "0", "0", "WITHSCORES"))
+    local other_id, other = unpack(redis.call("ZRANGE", flow_keys.grouped .. place.name, "0", "0", "WITHSCORES"))
+    return require("lib.flow.turns").lower(id, tonumber(priority), other_id, tonumber(other))
+  end
+end
+
+-- A queue that is blocked has no fronts.
+function fronts.are_blocked(work, place)
+  return settings.are_any(work) and redis.call("ZSCORE", keys.blocked, place.queue)
 end
 
 -- Notes a change in `new_fronts`, for write(). Either id may be false, for none.
@@ -56,8 +72,7 @@ function fronts.follow(work, new_fronts, place, added_id, added_priority)
   if id == before[1] and priority == before[2] then
     return
   end
-  -- A queue that is blocked has no fronts.
-  if not (settings.are_any(work) and redis.call("ZSCORE", keys.blocked, place.queue)) then
+  if not fronts.are_blocked(work, place) then
     fronts.replace(work, new_fronts, place, before[1], id, priority)
   end
 end

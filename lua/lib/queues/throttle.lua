@@ -33,7 +33,7 @@ end
 local function freed_slots(work, queue)
   local completed, ready_keys = work.counts[queue] and work.counts[queue].completed, {}
   for i, lane in ipairs(completed and places.LANES or {}) do
-    ready_keys[i] = places.get(work, lane, queue).ready_key
+    ready_keys[i] = places.ids_key(places.get(work, lane, queue), "ready")
   end
   return completed and redis.call("EXISTS", unpack(ready_keys)) <= 1 and completed or 0
 end
@@ -51,7 +51,7 @@ end
 function throttle.spend(work)
   local starts = {}
   for _, job in ipairs(work.changed) do
-    if job.status == "in_flight" and job.stored_status == "ready" and work.rooms[job.queue] then
+    if job.status == "in_flight" and job.stored_status ~= "in_flight" and work.rooms[job.queue] then
       starts[job.queue] = (starts[job.queue] or 0) + 1
     end
   end
@@ -75,8 +75,9 @@ local function review(work, queue, new_fronts)
   if was_blocked ~= (room == 0) then
     for _, lane in ipairs(places.LANES) do
       local place = places.get(work, lane, queue)
-      local id, priority = fronts.read(place)
-      fronts.replace(work, new_fronts, place, not was_blocked and id, was_blocked and id, priority)
+      for _, front in ipairs({ { fronts.read(place) }, { fronts.read_second(work, place) } }) do
+        fronts.replace(work, new_fronts, place, not was_blocked and front[1], was_blocked and front[1], front[2])
+      end
     end
   end
 end

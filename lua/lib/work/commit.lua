@@ -1,6 +1,5 @@
 -- Writes a unit of work to Redis. The sorted sets are derived from the jobs' fields, so they cannot drift apart.
 local keys = require("lib.work.keys")
-local unit = require("lib.work.unit")
 local writes = require("lib.work.writes")
 
 -- Returns the keys and values to set, and the keys to remove.
@@ -43,6 +42,7 @@ end
 
 return function(work)
   -- Whatever can fail on a job's values does so here, before the first write.
+  local flow_plan = work.flow and require("lib.flow.commit").plan(work)
   local sorted_sets, moves, strings, gone
   if work.changed[1] then
     sorted_sets = require("lib.queues.sorted_sets")
@@ -54,7 +54,7 @@ return function(work)
     require("lib.counters.totals")(work)
   end
   if work.new_last_id then
-    redis.call("HSET", keys.meta, "format", string.format("%d", unit.FORMAT), "last_id", work.new_last_id)
+    redis.call("HSET", keys.meta, "format", string.format("%d", work.format), "last_id", work.new_last_id)
   end
   for _, command in ipairs(work.commands) do
     redis.call(unpack(command))
@@ -63,7 +63,12 @@ return function(work)
     write_data(work)
     writes.send("UNLINK", nil, gone)
     writes.send("MSET", nil, strings)
-    sorted_sets.write(work, moves)
+    sorted_sets.write(work, moves, flow_plan and flow_plan.fronts or {})
+  elseif flow_plan then
+    require("lib.queues.fronts").write(flow_plan.fronts)
+  end
+  if flow_plan then
+    require("lib.flow.commit").write(work, flow_plan)
   end
   if next(work.to_review) then
     require("lib.queues.throttle").review(work)

@@ -20,6 +20,7 @@ return {
   totals = prefix .. "totals",
   workers = prefix .. "workers",
   events = prefix .. "events",
+  prefix = prefix,
 
   -- Each of these is completed by what its comment names.
   job = prefix .. "job:", -- id

@@ -3,14 +3,17 @@
 -- Redis until commit.lua runs, once, at the end. Redis never rolls back, so an error before then leaves nothing behind.
 local keys = require("lib.work.keys")
 
-local unit = { FORMAT = 1 }
+local unit = { FORMAT = 2 }
 
 function unit.open()
   local meta = redis.call("HMGET", keys.meta, "format", "last_id", "upkeep_at", "resumed_at")
-  if meta[1] and tonumber(meta[1]) > unit.FORMAT then
+  local format = tonumber(meta[1]) or 1
+  if format > unit.FORMAT then
     error({ err = "NEWERFORMAT stored format " .. meta[1] .. ", supported format " .. unit.FORMAT })
   end
   return {
+    -- The namespace's storage format. Only from format 2 can a job use flow control, whose state is then in `flow`.
+    format = format, flow = false,
     -- The last id given out before this call, and the last since then, with its two parts.
     last_id = meta[2], new_last_id = false, id_stamp = false, id_counter = false,
     -- When upkeep last ran, and when it last came back from a gap.

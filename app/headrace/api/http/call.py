@@ -19,7 +19,7 @@ from headrace.api.settings import Settings
 from headrace.engine.engine import Engine
 from headrace.engine.search import Search
 from headrace.model.errors import InvalidInput, NotFound, TooLarge
-from headrace.model.options import check_name
+from headrace.model.naming import check_name
 from headrace.model.traces import Context, to_context
 from headrace.model.values import Kind, Value, check_value, too_large
 

@@ -7,8 +7,8 @@ from urllib.parse import parse_qsl
 
 import msgspec
 
-from headrace.model.errors import InvalidInput, quote
-from headrace.model.mismatch import explain, suggest
+from headrace.model.errors import InvalidInput, quote, suggest
+from headrace.model.mismatch import explain
 
 T = TypeVar("T", bound=msgspec.Struct)
 

@@ -13,7 +13,7 @@ from headrace.api.routes.search import Deleted
 from headrace.model.crons import CronEntry, CronGroup, NewEntry, check_entry_count
 from headrace.model.errors import InvalidInput, about, quote
 from headrace.model.job_input import Ignored, JobInput
-from headrace.model.options import check_name
+from headrace.model.naming import check_name
 from headrace.model.schedules import check_expression, check_zone
 from headrace.model.values import ABSENT
 

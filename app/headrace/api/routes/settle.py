@@ -12,8 +12,9 @@ from headrace.api.http.routing import Routes
 from headrace.model.errors import HeadraceError, InvalidInput, LeaseLost
 from headrace.model.job_input import JobInput
 from headrace.model.jobs import Job, Progress
-from headrace.model.options import LATEST_TIME, check_bulk
+from headrace.model.options import check_bulk
 from headrace.model.reports import Completion, Failure, Heartbeat, Release
+from headrace.model.times import LATEST_TIME
 from headrace.model.units import watch_duration, watch_moment
 from headrace.model.values import ABSENT, Value
 

@@ -16,7 +16,8 @@ from headrace.engine.consuming.claimer import CLAIMED_LEASE_MS, Claimer, Terms
 from headrace.model.errors import InvalidInput, Unavailable
 from headrace.model.filter_query import split_names
 from headrace.model.jobs import Delivery
-from headrace.model.options import PositiveMillis, check_queues
+from headrace.model.options import check_queues
+from headrace.model.times import PositiveMillis
 from headrace.model.workers import Profile
 
 route = Routes("Take", needs="work")

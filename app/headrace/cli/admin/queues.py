@@ -13,7 +13,7 @@ from headrace.cli.admin.queue_views import print_queues, read_queues, watch_queu
 from headrace.cli.admin.times import read_duration
 from headrace.model.errors import InvalidInput, about, quote
 from headrace.model.mismatch import explain
-from headrace.model.options import check_name
+from headrace.model.naming import check_name
 from headrace.model.queues import SettingsPatch
 
 

@@ -11,17 +11,9 @@ from headrace.api.compat.mininq.policy import FullPolicy, Policy
 from headrace.api.compat.mininq.records import read_queues
 from headrace.api.http.call import Call
 from headrace.model.errors import InvalidInput
-from headrace.model.options import (
-    DEFAULT_PRIORITY,
-    LATEST_TIME,
-    EngineOptions,
-    NewJob,
-    Retention,
-    check_length,
-    check_name,
-    encode_body,
-    encode_options,
-)
+from headrace.model.naming import check_length, check_name
+from headrace.model.options import DEFAULT_PRIORITY, EngineOptions, NewJob, Retention, encode_body, encode_options
+from headrace.model.times import LATEST_TIME
 from headrace.model.traces import add_context
 from headrace.model.units import watch_duration
 from headrace.model.values import ABSENT, Value, check_value

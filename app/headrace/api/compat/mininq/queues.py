@@ -20,7 +20,7 @@ from headrace.api.http.call import Call
 from headrace.api.http.replies import Reply
 from headrace.api.http.routing import Routes
 from headrace.model.errors import Conflict, InvalidInput, NotFound
-from headrace.model.options import check_name
+from headrace.model.naming import check_name
 from headrace.model.queues import SettingsPatch
 
 route = Routes("mininq", refuse=refuse)

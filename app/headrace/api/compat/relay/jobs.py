@@ -10,7 +10,8 @@ from headrace.api.compat.common import Int32, read_meta
 from headrace.api.compat.relay import times
 from headrace.api.http.call import Call
 from headrace.model.jobs import Delivery, Holder, RelayDelivery
-from headrace.model.options import EngineOptions, NewJob, check_length, encode_body, encode_options
+from headrace.model.naming import check_length
+from headrace.model.options import EngineOptions, NewJob, encode_body, encode_options
 from headrace.model.values import ABSENT, Value
 
 _UNIQUE_SPACE = "relay"

@@ -7,7 +7,7 @@ from email.utils import parsedate_to_datetime
 
 from headrace.api.compat.common import EPOCH
 from headrace.model.errors import InvalidInput, quote
-from headrace.model.options import LATEST_TIME
+from headrace.model.times import LATEST_TIME
 
 _MICROSECOND = timedelta(microseconds=1)
 _RFC_3339 = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d+)?(Z|[+-]\d\d:\d\d)", re.ASCII | re.IGNORECASE)

@@ -16,15 +16,8 @@ from headrace.api.http.replies import Reply
 from headrace.api.http.routing import Routes
 from headrace.api.routes.search import while_wanted
 from headrace.model.errors import NotFound
-from headrace.model.options import (
-    DEFAULT_PRIORITY,
-    JobOptions,
-    NewJob,
-    Retention,
-    check_name,
-    encode_body,
-    encode_options,
-)
+from headrace.model.naming import check_name
+from headrace.model.options import DEFAULT_PRIORITY, JobOptions, NewJob, Retention, encode_body, encode_options
 from headrace.model.traces import add_context
 from headrace.model.units import watch_duration
 from headrace.model.values import ABSENT, Value

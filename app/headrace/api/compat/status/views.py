@@ -6,7 +6,8 @@ from msgspec import Meta, Struct
 
 from headrace.api.compat.common import last_error, most_runs, read_meta
 from headrace.model.jobs import Job
-from headrace.model.options import Count, Millis
+from headrace.model.options import Count
+from headrace.model.times import Millis
 from headrace.store.store import Store
 
 _STATUSES = {

@@ -1,4 +1,4 @@
-"""Runs jq filters in child processes: jq holds the GIL, cannot be interrupted, and can read its environment."""
+"""Runs jq in child processes: jq holds the GIL, cannot be interrupted, and can read its environment."""
 
 import concurrent.futures
 import contextlib
@@ -12,8 +12,9 @@ import sys
 import threading
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
-from headrace.model.errors import InvalidInput, Unavailable, quote
+from headrace.model.errors import InvalidInput, Unavailable, about, quote
 from headrace.model.jq_slips import find_slip
 from headrace.model.limits import Limits
 from headrace.store.redis.driver import Driver
@@ -30,11 +31,11 @@ class _Child:
 
     def __init__(self, limits: Limits) -> None:
         if importlib.util.find_spec("resource") is None:
-            raise InvalidInput("filter: jq filters need Linux or macOS; send this one to the HTTP API")
+            raise InvalidInput("jq needs Linux or macOS; send this one to the HTTP API")
         library = importlib.util.find_spec("jq")
         if library is None or library.origin is None:
             raise ModuleNotFoundError("jq is not installed")
-        script = Path(__file__).with_name("jq_child.py")
+        script = Path(__file__).with_name("child.py")
         arguments = (script, Path(library.origin).parent, limits.max_filter_ms / 1000, limits.max_filter_bytes)
         self._limits = limits
         self._is_ready = False
@@ -65,10 +66,10 @@ class _Child:
                 if line := self._lines.readline():
                     return line
         except TimeoutError:
-            raise Unavailable("this server is too busy to run the filter; try again") from None
+            raise Unavailable("this server is too busy to run jq; try again") from None
         if self._process.wait() == -signal.SIGPROF:
-            raise InvalidInput(f"filter: ran past {self._limits.describe('max_filter_ms')} ms; simplify it")
-        raise InvalidInput(f"filter: needs more than {self._limits.describe('max_filter_bytes')} bytes; simplify it")
+            raise InvalidInput(f"ran past {self._limits.describe('max_filter_ms')} ms; simplify it")
+        raise InvalidInput(f"needs more than {self._limits.describe('max_filter_bytes')} bytes; simplify it")
 
     def _wait_until_ready(self) -> None:
         last_words = b""
@@ -119,8 +120,18 @@ class JqPool:
 
     async def select(self, text: str, payloads: Sequence[bytes]) -> list[int]:
         """The indexes of the payloads for which the filter gives an output other than false and null."""
-        lines = [json.dumps([text, len(payloads)]).encode(), *(each.replace(b"\n", b" ") for each in payloads), b""]
-        question = _Question(b"\n".join(lines))
+        with about("filter"):
+            passed: list[int] = (await self._run("select", text, payloads))["passed"]
+        return passed
+
+    async def evaluate(self, text: str, existing: bytes, new: bytes) -> tuple[list[bytes], str | None]:
+        """The first two outputs for these values of $existing and $new, as JSON, and the error that ended them."""
+        reply = await self._run("evaluate", text, [b"[%b,%b]" % (existing, new)])
+        return [output.encode() for output in reply["outputs"]], reply["failure"]
+
+    async def _run(self, action: str, text: str, inputs: Sequence[bytes]) -> Any:
+        header = json.dumps([action, text, len(inputs)]).encode()
+        question = _Question(b"\n".join([header, *(each.replace(b"\n", b" ") for each in inputs), b""]))
         try:
             reply = json.loads(await self._driver.run_blocking(lambda: self._ask_in_turn(question), self._threads))
         except BaseException:
@@ -129,9 +140,8 @@ class JqPool:
                 child.kill()
             raise
         if "error" in reply:
-            raise InvalidInput(f"filter: {quote(text)} is not valid jq: {reply['error']}")
-        passed: list[int] = reply["passed"]
-        return passed
+            raise InvalidInput(f"{quote(text)} is not valid jq: {reply['error']}")
+        return reply
 
     async def close(self) -> None:
         while self._idle:

@@ -1,0 +1,1 @@
+"""jq, which Redis cannot run: for filters, and for folds."""

@@ -1,0 +1,169 @@
+-- Ready jobs of one place and group that need the same pools stand in one line, by (priority, id). Only its first job
+-- is ever offered or parked, so a backlog of any length costs the others nothing. standing.lua has those words.
+--
+-- A claim that takes the first job brings the next one forward, which is all that the order needs. But jobs for which
+-- there are tokens are not held, so the line also offers as many as its pools could pay for: each leaves the line, and
+-- the last of them stays as its first. A claim that finds the tokens gone sends them back.
+local defaults = require("lib.jobs.defaults")
+local holds = require("lib.flow.holds")
+local keys = require("lib.flow.keys")
+local places = require("lib.queues.places")
+local pools = require("lib.budgets.pools")
+local reviews = require("lib.flow.reviews")
+local sets = require("lib.flow.sets")
+local standing = require("lib.budgets.standing")
+
+local lines = {}
+
+-- The position of a binding whose pool has not this many tokens beyond its offers, or has jobs parked.
+local function without_spare(work, job, cost)
+  local bindings, name = job.budgets, places.get(work, job.lane, job.queue).name
+  for i, pool in ipairs(pools.of(work, bindings)) do
+    local offered, parked = pool.record.offered, pool.record.parked
+    local spare = pools.available(pool) - (offered and offered[name] or 0)
+    if parked and parked[name] or spare < (cost or bindings[i].cost) then
+      return i
+    end
+  end
+end
+
+local function holds_any(work, job)
+  for _, pool in ipairs(pools.of(work, job.budgets)) do
+    if pool.record.held then
+      return true
+    end
+  end
+end
+
+-- Offers or parks the first job of a line. `passed` is the position of a pool in which it has had its turn, or true
+-- if it need wait for no more turns.
+function lines.bring_forward(work, job, passed)
+  local position = standing.lacking(work, job)
+  if position then
+    return standing.park(work, job, position, "tokens")
+  end
+  for i, pool in ipairs(pools.of(work, job.budgets)) do
+    if pool.record.parked and passed ~= true and passed ~= i then
+      local id, order = standing.compare_with_parked(work, job, pool)
+      if id and order <= 0 then
+        return standing.park(work, job, i, "turn")
+      end
+    end
+  end
+  standing.offer(work, job)
+end
+
+local function review(work, line)
+  local job = holds.first_of(work, line, standing.is_right, "line")
+  if job and job.held_by and not job.parked then
+    standing.clear(work, job)
+    lines.bring_forward(work, job)
+  end
+  if job then
+    reviews.ask_last(work, line)
+  end
+end
+
+local function offer_more(work, line)
+  local first = holds.first_of(work, line, standing.is_right, "line")
+  while first and not first.held_by and holds_any(work, first) and not without_spare(work, first, 1) do
+    if not reviews.take_move(work) then
+      return reviews.postpone(work, "line:" .. line.name)
+    end
+    sets.remove(work, line, first.id)
+    local job = holds.first_of(work, line, standing.is_right, "line")
+    if not (job and job.held_by) or without_spare(work, job) then
+      return sets.add(work, line, first.id, first.priority or defaults.priority)
+    end
+    standing.clear(work, job)
+    standing.offer(work, job)
+    first = job
+  end
+end
+
+function lines.named(work, name)
+  local line = sets.get(work, keys.line .. name)
+  if not line.review then
+    line.name, line.review, line.review_last = name, review, offer_more
+  end
+  return line
+end
+
+function lines.of(work, job)
+  local place = places.get(work, job.lane, job.queue)
+  return lines.named(work, place.name .. "," .. pools.of(work, job.budgets).signature .. "," .. (job.group or ""))
+end
+
+-- For a job that stands nowhere yet. With `position`, it is held for that binding, and keeps its `turn`.
+function lines.join(work, job, position, turn)
+  local line, priority = lines.of(work, job), job.priority or defaults.priority
+  local first_id = sets.first(line)
+  sets.add(work, line, job.id, priority)
+  if sets.first(line) ~= job.id then
+    position = position or without_spare(work, job)
+    if position or holds_any(work, job) then
+      standing.hold_behind(work, job, position or 1)
+      return position or reviews.ask(work, line)
+    end
+    sets.remove(work, line, first_id)
+    return standing.offer(work, job)
+  end
+  local passed = first_id and first_id ~= job.id and holds.find(work, first_id, standing.is_right)
+  if passed then
+    local held_for = passed.held_for
+    standing.clear(work, passed)
+    standing.hold_behind(work, passed, held_for or position or 1)
+    reviews.ask_last(work, line)
+  end
+  if position then
+    standing.park(work, job, position, "tokens", turn)
+  else
+    lines.bring_forward(work, job)
+  end
+end
+
+function lines.leave(work, job)
+  local line = lines.of(work, job)
+  local is_first = sets.first(line) == job.id
+  if is_first or job.held_by then
+    sets.remove(work, line, job.id)
+  end
+  standing.clear(work, job)
+  job.held_by = nil
+  if is_first then
+    reviews.ask(work, line)
+  end
+end
+
+-- Call when a job in flight has given tokens back, which may be enough for more of its line.
+function lines.note_return(work, job)
+  if holds_any(work, job) then
+    reviews.ask_last(work, lines.of(work, job))
+  end
+end
+
+-- The position of a binding whose tokens are being saved up for a costly job that comes before this one.
+local function saved_for_another(work, job)
+  for i, pool in ipairs(pools.of(work, job.budgets)) do
+    local id, order = standing.compare_with_parked(work, job, pool)
+    local other = order == -1 and holds.find(work, id, standing.is_right)
+    if other and other.held_for and standing.lacking(work, other) == other.held_for then
+      return i
+    end
+  end
+end
+
+-- For a claim. Says whether an offered job may start now, and holds it if not.
+function lines.may_start(work, job, turn)
+  local first_id, first_priority = sets.first(lines.of(work, job))
+  local priority = job.priority or defaults.priority
+  local is_behind = first_id and (first_priority < priority or first_priority == priority and first_id < job.id)
+  local position = standing.lacking(work, job) or saved_for_another(work, job) or is_behind and 1
+  if position then
+    standing.clear(work, job)
+    lines.join(work, job, position, turn)
+  end
+  return not position
+end
+
+return lines
