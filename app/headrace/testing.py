@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import pytest
+from msgspec.structs import replace
 
 from headrace.engine.consuming.claimer import Terms
 from headrace.engine.consuming.worker import Worker
@@ -20,6 +21,7 @@ from headrace.tasks.app import App
 from headrace.tasks.client import Client
 from headrace.tasks.job_info import JobInfo
 from headrace.tasks.task import Task
+from headrace.tasks.worker.budget_registration import budgets_registered
 from headrace.tasks.worker.hook_registration import hooks_registered
 from headrace.tasks.worker.runner import open_runner, task_threads
 
@@ -46,6 +48,7 @@ class JobQueue:
         """Run the app's jobs one by one in this process, and those that they enqueue, until none is ready.
 
         The first exception of a task is raised here. With `scheduled`, delayed jobs run too, without their wait.
+        Groups and sequences give the order, but no job waits for a budget's rate.
         """
         failures: list[BaseException] = []
         engine = Engine(app._client.location, app._client.limits)
@@ -54,23 +57,28 @@ class JobQueue:
             engine,
             open_runner(registry, task_threads(1)) as runner,
             hooks_registered(engine.store, registry, []),
+            budgets_registered(engine.store, registry.policies),
         ):
             runner.failures = failures
 
             async def execute(delivery: Delivery) -> Outcome:
+                # A test must not wait for a rate.
+                for binding in delivery.budgets or ():
+                    await engine.store.budgets.refill(binding.key, binding.bucket)
                 if delivery.type not in registry.tasks:
                     # It is for another consumer, so it goes on waiting.
                     return Release(delivery.id, delivery.lease, _DAY_MS)
                 outcome = await runner.execute(delivery)
                 if failures:
                     worker.stop(grace_seconds=1)
-                return outcome
+                return replace(outcome, pause_budget=None) if scheduled and isinstance(outcome, Release) else outcome
 
             for _ in range(_MOST_ROUNDS):
                 if scheduled:
                     await app.jobs(type=list(registry.tasks), status="scheduled").update(ready_at=None)
                 # A job may have been sent to any queue.
-                queues = {job.queue async for job in app.jobs(type=list(registry.tasks), status="ready")}
+                ready = app.jobs(type=list(registry.tasks), status="ready")
+                queues = {job.queue async for job in ready if not job.held_by}
                 queues -= {queue.name for queue in await app.queues() if queue.paused}
                 if not queues:
                     return

@@ -4,7 +4,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from headrace import App, InvalidInput, QueueFull
+from headrace import App, Held, InvalidInput, QueueFull, Rate
 from headrace.tasks.schedules import registered
 from tests.support.jobs import value_of
 from tests.support.manual import ROOT
@@ -118,3 +118,20 @@ def test_a_worker_registers_its_schedules_and_runs_them(location, tmp_path):
         [first, *_] = wait_until(lambda: list(app.jobs(status="completed")))
 
     assert (first.type, first.queue, first.result) == ("tick", "clock", 7)
+
+
+@pytest.mark.parametrize("paused", [{}, {"bucket": "x"}], ids=["budget", "bucket"])
+def test_burst_waits_for_a_budget_unless_it_is_paused_and_for_no_scheduled_job(write_app, tmp_path, paused):
+    arguments = write_app("app = App()\n@app.task\ndef work() -> None: ...")
+    app = App()
+    for _ in range(3):
+        app.enqueue_sync("work", budgets=[Rate("slow", 1, every=0.4, per="x")])
+        app.enqueue_sync("work", budgets=[Rate("paused", 1, per="x")])
+    app.budget("paused").pause_sync(**paused)
+    for delay in (3600, None):
+        app.enqueue_sync("work", sequence="s", delay=delay)
+
+    assert run_headrace("worker", *arguments, "--burst", cwd=tmp_path).returncode == 0
+
+    assert [job.status for job in app.jobs(budget="slow")] == ["completed"] * 3
+    assert app.queue("default").info_sync().held == Held(budget=3, sequence=1)

@@ -1,6 +1,6 @@
 import pytest
 
-from headrace import App, Snooze
+from headrace import App, Debounce, Key, Rate, Snooze
 from headrace.testing import _headrace_server, job_queue  # noqa: F401
 
 app = App(redis_url="unix:///dev/null/production")
@@ -87,3 +87,36 @@ def test_a_job_that_never_ends_is_reported(queue):
 
     with pytest.raises(RuntimeError, match="still come back"):
         queue.run_sync(app, scheduled=True)
+
+
+def test_flow_control_gives_the_order_but_no_wait(queue):
+    flow = App()
+
+    @flow.task(group=Key("{tenant}"), budgets=[Rate("api", 1, every=3600)])
+    async def call(tenant: str) -> None:
+        done.append(tenant)
+
+    for tenant in "aaab":
+        call.enqueue_sync(tenant)
+    flow.budget("api").pause_sync()
+    queue.run_sync(flow)
+    assert [job.held_by for job in queue.enqueued()] == ["budget"] * 4
+
+    flow.budget("api").resume_sync()
+    queue.run_sync(flow)
+    assert done == list("abaa")
+
+
+def test_a_debounce_and_a_snoozed_budget_are_skipped_on_request(queue):
+    flow = App()
+
+    @flow.task(debounce=Debounce("k", wait=3600), budgets=[Rate("api", 1)])
+    async def reindex(version: int) -> None:
+        done.append(version)
+        if len(done) == 1:
+            raise Snooze(3600, budget="api")
+
+    reindex.enqueue_sync(1), reindex.enqueue_sync(2)
+    queue.run_sync(flow, scheduled=True)
+
+    assert done == [2, 2]

@@ -3,7 +3,23 @@
 from functools import partial
 from typing import Any, assert_type
 
-from headrace import App, ErrorInfo, JobHandle, JobInfo, PreparedJob, Progress, Task, current_job
+from headrace import (
+    App,
+    BudgetInfo,
+    Concurrency,
+    Debounce,
+    ErrorInfo,
+    Fold,
+    JobHandle,
+    JobInfo,
+    Key,
+    PreparedJob,
+    Progress,
+    Rate,
+    Snooze,
+    Task,
+    current_job,
+)
 from headrace.django import app as django_app
 
 app = App()
@@ -85,3 +101,19 @@ async def use() -> None:
     await resize.using(delay=1).enqueue("url", height=1)  # type: ignore[call-arg]
     total.using(dely=1)  # type: ignore[call-arg]
     total.using(priority="high")  # type: ignore[arg-type]
+
+
+@app.task(group=Key("{tenant}"), budgets=[Concurrency("imports", 2, per=Key("{tenant}")), Rate("crm", 10), "other"])
+async def sync(tenant: str, notes: list[str]) -> int:
+    raise Snooze(30, budget="crm")
+
+
+async def control_the_flow() -> None:
+    job = await sync.using(debounce=Debounce(Key("{tenant}"), wait=5), expires=600).enqueue("acme", [])
+    assert_type(job, JobHandle[int])
+    assert_type(job.folded, bool)
+    assert_type(await app.budget("crm").info(bucket="acme"), BudgetInfo)
+    sync.using(batch=Fold(Key("{tenant}"), "notes"), sequence="s", halts_sequence=True, unique_key=None)
+
+    sync.using(debounce=5)  # type: ignore[arg-type]
+    sync.using(budgets=Rate("crm", 10))  # type: ignore[arg-type]

@@ -23,7 +23,7 @@ __all__ = ["Backend"]
 
 # Django's users expect a task that raises to have failed.
 _DEFAULTS: TaskOptions = {**DEFAULTS, "retry_limit": 0}
-_OF_EACH_TASK = {"queue", "priority", "delay", "ready_at", "unique_key", "unique_while"}
+_OF_EACH_TASK = {"queue", "priority", "delay", "ready_at", "unique_key", "unique_while", "debounce", "batch"}
 
 
 class Backend(backends.BaseTaskBackend):  # type: ignore[misc]
@@ -76,7 +76,7 @@ class Backend(backends.BaseTaskBackend):  # type: ignore[misc]
             for queue in self.queues:
                 check_name("QUEUES", queue, Limits())
             options = merge(_DEFAULTS, self.options)  # type: ignore[arg-type]
-            Template.of("task", options, Limits())
+            Template.of("task", options, Limits(), lambda *_: "key")
         except InvalidInput as error:
             raise ImproperlyConfigured(f"{where}: {error}") from None
         return options

@@ -13,7 +13,7 @@ from headrace.django.tasks_api import api, base
 from headrace.model.jobs import ErrorRecord, Job
 from headrace.model.options import DEFAULT_PRIORITY
 from headrace.tasks import values
-from headrace.tasks.job_info import to_datetime
+from headrace.tasks.times import to_datetime
 
 _STATUSES = {"in_flight": "RUNNING", "completed": "SUCCESSFUL", "dead": "FAILED"}
 _RECORDED_BY_HEADRACE = {"Timeout": "builtins.TimeoutError", "Stalled": "builtins.RuntimeError"}

@@ -14,18 +14,21 @@ from headrace.model.naming import check_name
 from headrace.model.schedules import check_expression, check_zone
 from headrace.store.redis.blocking import run_sync
 from headrace.tasks import values
+from headrace.tasks.budgets import BudgetHandle
 from headrace.tasks.client import Client
 from headrace.tasks.current_job import Middleware
 from headrace.tasks.enqueueing import enqueue_bulk, enqueue_one, gather_bulk
 from headrace.tasks.handle import JobHandle
 from headrace.tasks.job_info import JobInfo
-from headrace.tasks.options import DEFAULTS, OF_THE_TASK, Duration, TaskOptions, merge
+from headrace.tasks.keys import Key
+from headrace.tasks.options import DEFAULTS, OF_THE_TASK, TaskOptions, merge
 from headrace.tasks.prepared import PreparedJob, Template, WebhookOption, from_json
 from headrace.tasks.queues import QueueHandle, QueueInfo, describe_all
 from headrace.tasks.registry import Registry
 from headrace.tasks.schedules import Schedule
 from headrace.tasks.search import Filters, JobSearch
 from headrace.tasks.task import AsyncTask, Executor, Handling, PlainTask, RetryOn, Task
+from headrace.tasks.times import Duration
 from headrace.tasks.values import conversion, marks
 from headrace.tasks.values.results import plain_result
 
@@ -168,7 +171,11 @@ class App:
         self, type: str, payload: object = None, *, webhook: WebhookOption = None, **options: Unpack[TaskOptions]
     ) -> PreparedJob[Any]:
         """Make a job for `enqueue_many` by its type's name: for a consumer in any language, or for a `webhook`."""
-        template = Template.of(type, merge(DEFAULTS, options), self._client.limits, webhook)
+
+        def fill(option: str, key: Key) -> str:
+            return key._fill(option, payload if isinstance(payload, Mapping) else {})
+
+        template = Template.of(type, merge(DEFAULTS, options), self._client.limits, fill, webhook)
         text = values.encode_whole("payload", payload, conversion.marked if webhook is None else conversion.unmarked)
         if len(text) > self._client.limits.max_payload_bytes:
             text = marks.without_unset(text)
@@ -215,6 +222,10 @@ class App:
 
     def queues_sync(self) -> list[QueueInfo]:
         return run_sync(self.queues())
+
+    def budget(self, name: str) -> BudgetHandle:
+        """A budget, to read, change or pause."""
+        return BudgetHandle(self._client, name)
 
     def worker(
         self, *, queues: str | Sequence[str] | None = None, concurrency: int = 10, grace: Duration = 25

@@ -10,7 +10,7 @@ from headrace.model.jobs import DeadReason, Job, Progress, Status
 from headrace.model.values import Value
 from headrace.store.redis.blocking import run_sync
 from headrace.tasks.client import Client
-from headrace.tasks.options import Duration, millis
+from headrace.tasks.times import Duration, millis
 
 R_co = TypeVar("R_co", covariant=True)
 
@@ -89,7 +89,7 @@ class JobHandle(Generic[R_co]):
 
     async def _failure(self, job: Job) -> JobFailed:
         last = None
-        if job.dead_reason != "cancelled":
+        if job.dead_reason not in ("cancelled", "expired"):
             last = (await self._client.link().store.errors.last_of([job.id])).get(job.id)
         cause = f": {last.error_type or 'error'}: {last.message}" if last else ""
         error = JobFailed(f"job {quote(job.id)} ({job.type}) is dead, {job.dead_reason}{cause}")

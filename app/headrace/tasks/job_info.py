@@ -1,13 +1,12 @@
 """A job as Python reads it."""
 
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import datetime
 from typing import Any
 
-from headrace.model.jobs import DeadReason, ErrorRecord, Job, Progress, Status
+from headrace.model.jobs import DeadReason, ErrorRecord, HeldBy, Job, Progress, Status
 from headrace.tasks import values
-
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+from headrace.tasks.times import to_datetime
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,21 +38,23 @@ class JobInfo:
     created_at: datetime
     ready_at: datetime
     last_error: ErrorInfo | None = None
-
-
-def to_datetime(millis: int) -> datetime:
-    return _EPOCH + timedelta(milliseconds=millis)
+    group: str | None = None
+    sequence: str | None = None
+    held_by: HeldBy | None = None
+    waits_for: str | None = None
+    expires_at: datetime | None = None
 
 
 def describe(job: Job, last_error: ErrorRecord | None) -> JobInfo:
     same = ("id", "queue", "type", "status", "priority", "attempts", "progress", "unique_key", "dead_reason")
     return JobInfo(
-        **{name: getattr(job, name) for name in same},
+        **{name: getattr(job, name) for name in (*same, "group", "sequence", "held_by", "waits_for")},
         payload=values.plain(job.payload),
         meta=values.plain(job.meta) or {},
         result=values.plain(job.result),
         created_at=to_datetime(job.created_at),
         ready_at=to_datetime(job.ready_at),
+        expires_at=None if job.expires_at is None else to_datetime(job.expires_at),
         last_error=_describe_error(last_error) if last_error else None,
     )
 

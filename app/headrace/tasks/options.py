@@ -1,9 +1,8 @@
-"""A job's options as Python gives them: durations in seconds or as timedelta, times as datetime."""
+"""A job's options as Python gives them."""
 
-import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import Any, Literal, TypedDict, TypeVar, cast
 
 import msgspec
@@ -11,12 +10,12 @@ import msgspec
 from headrace.model.errors import InvalidInput, quote, suggest
 from headrace.model.mismatch import Path, explain
 from headrace.model.options import JobOptions, UniqueScope
-from headrace.model.times import LATEST_TIME
-from headrace.model.units import watch_duration
+from headrace.tasks import flow
+from headrace.tasks.flow import Concurrency, Debounce, Fold, Rate
+from headrace.tasks.keys import Fill, Key
+from headrace.tasks.times import Duration, epoch_millis, millis
 
 T = TypeVar("T")
-
-Duration = float | timedelta
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,11 +51,18 @@ class TaskOptions(TypedDict, total=False):
     timeout: Duration | None
     lease: Duration | None
     stall_limit: int | None
-    unique_key: str | None
+    unique_key: str | Key | None
     unique_while: UniqueScope | None
     keep_result: Duration | None
     keep_dead: Duration | None
     meta: Mapping[str, Any] | None
+    budgets: Sequence[Concurrency | Rate | str] | None
+    group: str | Key | None
+    sequence: str | Key | None
+    halts_sequence: bool | None
+    debounce: Debounce | None
+    batch: Fold | None
+    expires: Duration | datetime | None
 
 
 DEFAULTS: TaskOptions = {"queue": "default", "keep_result": 600}
@@ -71,7 +77,7 @@ _FROM_CELERY = {
     "eta": "that is ready_at",
     "ignore_result": "that is keep_result=0",
     "max_retries": "that is retry_limit",
-    "rate_limit": "a queue has the rate: see app.queue(name)",
+    "rate_limit": "that is budgets=[Rate(name, limit, every=seconds)]",
     "retry_backoff": "that is retry_delay=RetryDelay('exponential', base)",
     "soft_time_limit": "that is timeout",
     "time_limit": "that is timeout",
@@ -97,25 +103,9 @@ def merge(base: TaskOptions, changes: TaskOptions) -> TaskOptions:
     for name in changes.keys() & _RIVALS.keys():
         if _RIVALS[name] not in changes:
             merged.pop(_RIVALS[name], None)
+    if "sequence" in changes and changes["sequence"] is None and "halts_sequence" not in changes:
+        merged.pop("halts_sequence", None)
     return cast(TaskOptions, merged)
-
-
-def millis(name: str, duration: object) -> int:
-    seconds = duration.total_seconds() if isinstance(duration, timedelta) else duration
-    if isinstance(seconds, bool) or not isinstance(seconds, int | float) or not 0 <= seconds <= LATEST_TIME / 1000:
-        raise InvalidInput(f"{name}: expected seconds or a timedelta, from 0 up, got {quote(duration)}")
-    # Upwards, so that a tiny duration does not turn into none.
-    ms = math.ceil(round(seconds * 1000, 3))
-    watch_duration(name, ms, "seconds")
-    return ms
-
-
-def epoch_millis(name: str, moment: object) -> int:
-    if not isinstance(moment, datetime) or moment.utcoffset() is None:
-        raise InvalidInput(
-            f"{name}: expected a datetime with a time zone, such as datetime.now(UTC), got {quote(moment)}"
-        )
-    return max(round(moment.timestamp() * 1000), 0)
 
 
 def to_fields(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -133,8 +123,10 @@ def to_fields(options: Mapping[str, Any]) -> dict[str, Any]:
     return fields
 
 
-def to_job_options(job_type: str, options: TaskOptions) -> JobOptions:
+def to_job_options(job_type: str, options: TaskOptions, fill: Fill) -> JobOptions:
     given = {name: value for name, value in options.items() if value is not None}
+    if not flow.OPTIONS.isdisjoint(given) or isinstance(given.get("unique_key"), Key):
+        given = flow.to_fields(job_type, given, fill)
     if "delay" in given and "ready_at" in given:
         raise InvalidInput("delay: cannot be combined with ready_at; give one of them")
     checked = convert({"queue": "default", "type": job_type, **to_fields(given)}, JobOptions)

@@ -1,6 +1,6 @@
 """Exceptions by which a task chooses its job's outcome."""
 
-from headrace.tasks.options import Duration, millis
+from headrace.tasks.times import Duration, millis
 
 
 class Retry(Exception):
@@ -15,11 +15,15 @@ class Retry(Exception):
 
 
 class Snooze(Exception):
-    """Run again after `delay`, using no attempt and recording no error."""
+    """Run again after `delay`, using no attempt and recording no error.
 
-    def __init__(self, delay: Duration) -> None:
+    With the name of one of the job's budgets, nothing else starts from the job's bucket until then either.
+    """
+
+    def __init__(self, delay: Duration, *, budget: str | None = None) -> None:
         super().__init__(delay)
         self._delay_ms = millis("delay", delay)
+        self._budget = budget
 
 
 class Abort(Exception):

@@ -9,11 +9,12 @@ from msgspec import Raw
 from headrace.engine.tracing import current_context
 from headrace.model.errors import InvalidInput, about, quote
 from headrace.model.limits import Limits
-from headrace.model.options import JobOptions, NewJob, encode_body, encode_options, for_webhook
+from headrace.model.options import PAYLOAD_START, JobOptions, NewJob, encode_body, encode_options, for_webhook
 from headrace.model.traces import Context, add_context
 from headrace.model.values import Value, compact_stored
 from headrace.model.webhooks import Webhook, encode_webhook
 from headrace.tasks import values
+from headrace.tasks.keys import Fill
 from headrace.tasks.options import TaskOptions, convert, to_job_options
 from headrace.tasks.values.results import plain_result
 
@@ -22,7 +23,7 @@ R_co = TypeVar("R_co", covariant=True)
 WebhookOption = str | Mapping[str, Any] | None
 """A URL, or the fields of a job's `webhook`."""
 
-_PAYLOAD_AT = len(b'{"payload":')
+_PAYLOAD_AT = len(PAYLOAD_START)
 
 
 class Template:
@@ -33,15 +34,17 @@ class Template:
         self._options = encode_options(options if webhook is None else for_webhook(options), limits)
         self._webhook = None if webhook is None else encode_webhook(webhook)
         self._limits = limits
+        self._may_fold = bool(options.debounce or options.batch)
 
     @classmethod
-    def of(cls, job_type: str, options: TaskOptions, limits: Limits, webhook: WebhookOption = None) -> Self:
-        checked = to_job_options(job_type, options)
+    def of(cls, job_type: str, options: TaskOptions, limits: Limits, fill: Fill, webhook: WebhookOption = None) -> Self:
+        checked = to_job_options(job_type, options, fill)
         meta = None if options.get("meta") is None else values.encode_whole("meta", options["meta"])
         return cls(checked, meta, None if webhook is None else _to_webhook(webhook), limits)
 
     def fill(self, payload: bytes, context: Context | None) -> NewJob:
-        return NewJob(self._options, encode_body(payload, add_context(self.meta, context), self._limits, self._webhook))
+        meta = add_context(self.meta, context)
+        return NewJob(self._options, encode_body(payload, meta, self._limits, self._webhook, may_fold=self._may_fold))
 
 
 class PreparedJob(Generic[R_co]):

@@ -1,14 +1,15 @@
 """Reads and controls queues, for scripts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypedDict, Unpack
 
 from headrace.model.errors import InvalidInput, quote
 from headrace.model.naming import check_name
-from headrace.model.queues import Counts, Queue, SettingsPatch
+from headrace.model.queues import Counts, Held, Queue, SettingsPatch
 from headrace.store.redis.blocking import run_sync
 from headrace.tasks.client import Client
-from headrace.tasks.options import Duration, check_names, convert, millis
+from headrace.tasks.options import check_names, convert
+from headrace.tasks.times import Duration, millis
 
 
 class QueueLimits(TypedDict, total=False):
@@ -30,6 +31,8 @@ class QueueInfo:
     concurrency: int | None
     rate: tuple[int, float] | None
     max_size: int | None
+    held: Held = field(default_factory=Held)
+    oldest_held_seconds: float | None = None
 
 
 def _info(queue: Queue) -> QueueInfo:
@@ -37,6 +40,8 @@ def _info(queue: Queue) -> QueueInfo:
         name=queue.name,
         counts=queue.counts,
         oldest_ready_seconds=None if queue.oldest_ready_ms is None else queue.oldest_ready_ms / 1000,
+        held=queue.held,
+        oldest_held_seconds=None if queue.oldest_held_ms is None else queue.oldest_held_ms / 1000,
         paused=queue.paused,
         concurrency=queue.concurrency,
         rate=None if queue.rate is None else (queue.rate.limit, queue.rate.per_ms / 1000),

@@ -6,12 +6,14 @@ from contextlib import AbstractAsyncContextManager
 from dataclasses import dataclass, field
 from typing import Any
 
+from headrace.model.budgets import Policy
 from headrace.model.errors import InvalidInput, StartupError, quote
 from headrace.model.limits import Limits
 from headrace.model.naming import check_name
 from headrace.tasks import framework, hooks
 from headrace.tasks.client import Client
 from headrace.tasks.current_job import Middleware
+from headrace.tasks.flow import policies_in
 from headrace.tasks.options import TaskOptions
 from headrace.tasks.schedules import Schedule
 from headrace.tasks.task import AsyncTask, Handling, PlainTask, Task
@@ -28,6 +30,8 @@ class Registry:
     schedules: dict[str, Schedule] = field(default_factory=dict)
     hooks: dict[str, Callable[..., Any]] = field(default_factory=dict)
     """By the name of the task that calls each."""
+    policies: dict[str, Policy] = field(default_factory=dict)
+    """By budget."""
     packages: dict[str, str] = field(default_factory=dict)
     """The usual queue for each "<package>.*" whose tasks are imported when a job first needs them."""
     other_queues: set[str] = field(default_factory=set)
@@ -45,7 +49,9 @@ class Registry:
         taken = self.tasks.get(task.name)
         if taken and not _is_redefinition(taken._function, function):
             raise InvalidInput(f"{task.name}: {_origin(taken._function)} has that name already; give one a name=")
-        self.tasks[task.name] = task
+        if options.get("budgets") or taken:
+            self._declare({**self.tasks, task.name: task}, self.schedules)
+        self.tasks[task.name], task._declared = task, self.policies
         return task
 
     def add_schedule(self, name: str, schedule: Schedule) -> None:
@@ -53,7 +59,24 @@ class Registry:
         taken, task = self.schedules.get(name), schedule.task
         if taken and (taken.task.name != task.name or taken.task._function is task._function):
             raise InvalidInput(f"{name}: has a schedule already; give this one an entry=")
+        if schedule.options.get("budgets"):
+            task.using(**schedule.options)
+            self._declare(self.tasks, {**self.schedules, name: schedule})
         self.schedules[name] = schedule
+
+    def _declare(self, tasks: dict[str, Task[..., Any]], schedules: dict[str, Schedule]) -> None:
+        """Afresh, since a task that is defined again, as in a notebook, may have changed its policy."""
+        first: dict[str, tuple[str, Policy]] = {}
+        sources = [(name, task._options) for name, task in tasks.items()]
+        for source, options in sources + [(name, each.options) for name, each in schedules.items()]:
+            for name, policy in policies_in(options):
+                if first.setdefault(name, (source, policy))[1] != policy:
+                    raise InvalidInput(
+                        f"{source}: budgets: {first[name][0]} gives {quote(name)} another policy; "
+                        "define it once and share it, or rename one"
+                    )
+        self.policies.clear()
+        self.policies.update((name, policy) for name, (_, policy) in first.items())
 
     def add_hook(self, hook: Callable[..., Any]) -> None:
         function = hooks.to_function(hook)

@@ -4,12 +4,13 @@ import asyncio
 import contextlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any
 
 from headrace.engine.cron_doubles import find_doubles
 from headrace.log import log
 from headrace.model.crons import DEFAULT_GROUP, NewEntry, check_entry_count
-from headrace.model.errors import InvalidInput, NotFound, Unavailable, quote
+from headrace.model.errors import Conflict, InvalidInput, NotFound, Unavailable, quote
 from headrace.store.store import Store
 from headrace.tasks.options import TaskOptions
 from headrace.tasks.registration import by_redis, kept_up
@@ -49,6 +50,8 @@ class Schedule:
         task = self.task.using(**self.options)
         if task._options.get("ready_at"):
             raise InvalidInput(f"{self.task.name}: ready_at: the schedule says when; remove it")
+        if isinstance(task._options.get("expires"), datetime):
+            raise InvalidInput(f"{self.task.name}: expires: a schedule takes a duration, which counts from each run")
         job = task.prepare(*self.args, **self.kwargs)._job
         return NewEntry(name=name, expression=self.expression, timezone=self.timezone, job=job)
 
@@ -82,8 +85,8 @@ class _Registration:
     async def run_once(self) -> None:
         try:
             await self._register_if_due()
-        except Unavailable as error:
-            # A full Redis needs its workers most of all.
+        except (Unavailable, Conflict, InvalidInput) as error:
+            # A full Redis needs its workers most of all. Flow control may have to wait for an upgrade, or a budget.
             if not (self._is_done or self._is_failing):
                 log.warning("cannot register the schedules yet; working meanwhile", reason=str(error))
             self._is_failing = True

@@ -7,17 +7,28 @@ from typing import Any, Self, TypedDict, Unpack
 from headrace.engine.search import Search
 from headrace.model.errors import InvalidInput, quote
 from headrace.model.filters import JobFilter, Range, check_id
-from headrace.model.jobs import DeadReason, Job, Status
+from headrace.model.jobs import DeadReason, HeldBy, Job, Status
 from headrace.model.patches import Patch
 from headrace.model.times import LATEST_TIME
 from headrace.store.redis.blocking import run_sync
 from headrace.tasks.client import Client
 from headrace.tasks.job_info import JobInfo, describe
-from headrace.tasks.options import Backoff, Duration, RetryDelay, check_names, convert, epoch_millis, to_fields
+from headrace.tasks.options import Backoff, RetryDelay, check_names, convert, to_fields
+from headrace.tasks.times import Duration, epoch_millis
 from headrace.tasks.values.notices import to_caller
 
 _PAGE = 250
-_LISTS = {"id": "ids", "queue": "queues", "type": "types", "status": "statuses", "dead_reason": "dead_reasons"}
+_LISTS = {
+    "id": "ids",
+    "queue": "queues",
+    "type": "types",
+    "status": "statuses",
+    "dead_reason": "dead_reasons",
+    "held_by": "held_by",
+    "budget": "budgets",
+    "group": "groups",
+    "sequence": "sequences",
+}
 
 
 class Filters(TypedDict, total=False):
@@ -28,6 +39,10 @@ class Filters(TypedDict, total=False):
     type: str | Collection[str]
     status: Status | Collection[Status]
     dead_reason: DeadReason | Collection[DeadReason]
+    held_by: HeldBy | Collection[HeldBy]
+    budget: str | Collection[str]
+    group: str | Collection[str]
+    sequence: str | Collection[str]
     priority: int | tuple[int | None, int | None]
     attempts: int | tuple[int | None, int | None]
     ready_at: tuple[datetime | None, datetime | None]
@@ -126,7 +141,7 @@ class JobSearch:
         return await self._for_change().patch(self._wanted, convert(to_fields(changes), Patch))
 
     async def retry(self) -> int:
-        """Make the dead ones ready again; cancelled ones only if `dead_reason` or `id` names them."""
+        """Make the dead ones ready again; cancelled and expired ones only if `dead_reason` or `id` names them."""
         return await self._for_change().retry(self._wanted)
 
     async def cancel(self) -> int:

@@ -7,10 +7,12 @@ from typing import Any
 
 import msgspec
 
-from headrace.model.errors import InvalidInput, about, quote
+from headrace.model.errors import InvalidInput, about, quote, suggest
 from headrace.model.limits import Limits
 from headrace.model.mismatch import explain
 from headrace.model.values import Value
+from headrace.tasks.flow import Fold
+from headrace.tasks.keys import Key
 from headrace.tasks.values import conversion, hints, marks, notices, untyped
 from headrace.tasks.values.constraints import Broken
 from headrace.tasks.values.findings import Change, Lost
@@ -40,6 +42,7 @@ class Signature:
         self._parameters = self._signature.parameters
         self._positional = [p.name for p in self._parameters.values() if p.kind is not p.KEYWORD_ONLY]
         self.required = [p.name for p in self._parameters.values() if p.default is p.empty]
+        self._defaults = {p.name: p.default for p in self._parameters.values() if p.default is not p.empty}
         for parameter in self._parameters.values():
             if parameter.kind not in _BY_NAME:
                 raise InvalidInput(
@@ -102,6 +105,18 @@ class Signature:
     def bind_partial(self, args: Sequence[Any], kwargs: Mapping[str, Any]) -> dict[str, Any]:
         """The arguments by name. Raises TypeError for one that has no parameter."""
         return self._signature.bind_partial(*args, **kwargs).arguments
+
+    def with_defaults(self, args: Sequence[Any], kwargs: Mapping[str, Any]) -> dict[str, Any]:
+        """The arguments of a call that encode() has passed, by name."""
+        return self._defaults | dict(zip(self._positional, args, strict=False), **kwargs)
+
+    def check_keys(self, keys: list[tuple[str, Key]], fold: Fold | None) -> None:
+        """Each must name its parameters."""
+        for option, key in keys:
+            key._check(option, self._parameters)
+        if fold and fold.argument not in self._parameters:
+            way_out = suggest(fold.argument, list(self._parameters))
+            raise InvalidInput(f"batch: Fold names {quote(fold.argument)}, which is not an argument{way_out}")
 
     def encode(self, args: tuple[Any, ...], kwargs: dict[str, Any]) -> bytes:
         """The payload for a call. It is read back as a worker would, so that a wrong argument fails here."""

@@ -2,16 +2,21 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Generic, Literal, ParamSpec, Self, TypeVar, Unpack, cast
 
-from headrace.model.errors import InvalidInput, quote
+from headrace.model.appending import Appender
+from headrace.model.budgets import Policy
+from headrace.model.errors import InvalidInput, about, quote
 from headrace.model.limits import Limits
+from headrace.model.options import Batch
 from headrace.store.redis.blocking import run_sync
 from headrace.tasks.client import Client
 from headrace.tasks.enqueueing import enqueue_one
+from headrace.tasks.flow import policies_in
 from headrace.tasks.handle import JobHandle
+from headrace.tasks.keys import Key
 from headrace.tasks.options import DEFAULTS, TaskOptions, merge
 from headrace.tasks.prepared import PreparedJob, Template
 from headrace.tasks.signature import Signature
@@ -77,8 +82,24 @@ class Task(Generic[P, R]):
         self._signature = Signature(name, function, lambda: client.limits)
         self._options = merge(DEFAULTS, options)
         self._template: Template | None = None
+        self._declared: Mapping[str, Policy] = {}
+        """The policies that its app's tasks give their budgets."""
         # So that a bad option fails where it is written. The real limits are read on first use.
-        Template.of(name, self._options, Limits())
+        self._check_options(Limits())
+
+    def _check_options(self, limits: Limits) -> Template | None:
+        """Returns the template for all of its jobs, unless each has its own keys."""
+        keys: list[tuple[str, Key]] = []
+
+        def stand_in(option: str, key: Key) -> str:
+            keys.append((option, key))
+            return "key"
+
+        template = Template.of(self.name, self._options, limits, stand_in)
+        if keys or template.options.batch:
+            with about(self.name):
+                self._signature.check_keys(keys, self._options.get("batch"))
+        return None if keys else template
 
     def __repr__(self) -> str:
         return f"<Task {self.name}>"
@@ -89,7 +110,13 @@ class Task(Generic[P, R]):
         task = object.__new__(type(self))
         task.__dict__ = self.__dict__.copy()
         task._options = merge(self._options, options)
-        task._template = Template.of(self.name, task._options, self._client.limits)
+        task._template = task._check_options(self._client.limits)
+        for name, policy in policies_in(options) if "budgets" in options else ():
+            if self._declared.get(name, policy) != policy:
+                raise InvalidInput(
+                    f"{self.name}: budgets: {quote(name)} has another policy in this app; "
+                    "app.budget(name).limit() changes it, or one bucket's"
+                )
         return task
 
     def job(self, id: str) -> JobHandle[R]:
@@ -98,9 +125,27 @@ class Task(Generic[P, R]):
 
     def prepare(self, /, *args: P.args, **kwargs: P.kwargs) -> PreparedJob[R]:
         """Check the arguments and make a job for `App.enqueue_many`."""
-        if self._template is None:
-            self._template = Template.of(self.name, self._options, self._client.limits)
-        return PreparedJob(self._template, self._signature.encode(args, kwargs), self._signature.decode_result)
+        payload = self._signature.encode(args, kwargs)
+        template = self._template or self._template_for(args, kwargs)
+        if template.options.batch:
+            self._check_foldable(template.options.batch, payload)
+        return PreparedJob(template, payload, self._signature.decode_result)
+
+    def _check_foldable(self, batch: Batch, payload: bytes) -> None:
+        if not Appender.of(batch, payload):
+            raise InvalidInput(f"{self.name}: batch: the argument that Fold names must be a list")
+
+    def _template_for(self, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Template:
+        arguments: dict[str, Any] = {}
+
+        def fill(option: str, key: Key) -> str:
+            arguments.update(self._signature.with_defaults(args, kwargs))
+            return key._fill(f"{self.name}: {option}", arguments)
+
+        template = Template.of(self.name, self._options, self._client.limits, fill)
+        if not arguments:
+            self._template = template
+        return template
 
     async def enqueue(self, /, *args: P.args, **kwargs: P.kwargs) -> JobHandle[R]:
         """Returns once Redis has the job."""

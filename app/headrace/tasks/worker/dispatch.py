@@ -12,6 +12,7 @@ from headrace.model.reports import Outcome, Release
 from headrace.model.workers import Profile
 from headrace.tasks.registry import Registry
 from headrace.tasks.schedules import registered
+from headrace.tasks.worker.budget_registration import budgets_registered
 from headrace.tasks.worker.child_pool import ChildPool
 from headrace.tasks.worker.hook_registration import hooks_registered
 from headrace.tasks.worker.runner import Runner, open_runner, task_threads
@@ -73,6 +74,7 @@ async def open_worker(
             worker: Worker = Worker(engine, Terms(queues=queues), profile, dispatcher.execute)
             async with (
                 hooks_registered(engine.store, registry, queues, since),
+                budgets_registered(engine.store, registry.policies),
                 registered(engine.store, registry.name, registry.schedules, since),
             ):
                 yield worker

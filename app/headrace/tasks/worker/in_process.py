@@ -18,8 +18,8 @@ from headrace.model.options import check_queues
 from headrace.model.workers import MOST_SLOTS
 from headrace.store.location import Location
 from headrace.tasks import framework
-from headrace.tasks.options import Duration, millis
 from headrace.tasks.registry import Registry
+from headrace.tasks.times import Duration, millis
 from headrace.tasks.worker import sentry
 from headrace.tasks.worker.dispatch import open_worker
 

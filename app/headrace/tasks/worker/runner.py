@@ -150,7 +150,7 @@ class Runner:
         # A subclass that did not call its base's __init__ has no delay, and is a failure like any other.
         delay_ms = getattr(error, "_delay_ms", None) if isinstance(error, Retry | Snooze) else None
         if isinstance(error, Snooze) and delay_ms is not None:
-            return Release(delivery.id, delivery.lease, delay_ms)
+            return Release(delivery.id, delivery.lease, delay_ms, pause_budget=_budget_to_pause(delivery, error))
         task = self._registry.tasks.get(delivery.type)
         is_retried = task is None or isinstance(error, Retry) or task._handling.retries(error)
         return self._fail(delivery, error, kill=isinstance(error, Abort) or not is_retried, retry_in_ms=delay_ms)
@@ -173,6 +173,14 @@ class Runner:
             retry_in_ms=retry_in_ms,
             kill=kill,
         )
+
+
+def _budget_to_pause(delivery: Delivery, snooze: Snooze) -> str | None:
+    if snooze._budget is None or any(binding.key == snooze._budget for binding in delivery.budgets or ()):
+        return snooze._budget
+    # It may have been enqueued without, and must still wait.
+    log.warning("Snooze names a budget that the job is not bound to; pausing none", budget=quote(snooze._budget))
+    return None
 
 
 def _call_plain(function: Callable[..., Any], arguments: dict[str, Any], threads: list[int]) -> Any:
