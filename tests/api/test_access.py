@@ -24,6 +24,7 @@ RULES = [
     (SCOPES, r"GET /(version|access)"),
     (["enqueue"], r"POST /(jobs|jobs/bulk|mininq/jobs|api/v1/jobs|v./queues/jobs)"),
     (["work"], r"GET /jobs/take|POST /jobs/(claim|success|x/(success|failure|heartbeat|release))"),
+    (["work"], r"POST /budgets/x/pause"),
     (["work"], r"GET /v./queues/\w+/jobs|(PUT|PATCH|DELETE) /v./.*"),
     (["read"], r"(GET|HEAD) .*"),
     ([], r".*"),

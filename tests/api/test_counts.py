@@ -48,6 +48,7 @@ HUGE = {
     "relay 2": (list[JobV2], lambda: [RELAYED] * MANY, f"the body: {BULK}"),
     "entries": (GroupInput, lambda: {"entries": [{"expression": "", "job": job()}] * MANY}, "entries: .* 1,000"),
     "queues": (ClaimInput, lambda: {"queues": ["emails"] * MANY}, "queues: .* 1,000"),
+    "budgets": (JobInput, lambda: job(budgets=[{"key": "crm"}] * MANY), "budgets: .* 32;"),
     "statuses": (JobInput, lambda: hooked(retry_statuses=[409] * MANY), "webhook.retry_statuses: .* 100;"),
     "headers": (BulkInput, lambda: {"jobs": [job(), hooked(headers=names())]}, r"jobs\[1\]: webhook.headers: .* many"),
     "fields": (BulkInput, lambda: {"jobs": [job(priority=1.0)], **names()}, "the body: has far too many fields"),

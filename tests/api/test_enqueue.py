@@ -102,8 +102,6 @@ def test_a_delivered_job_can_be_posted_again(http):
         ({"backoff": {"base_ms": 1, "exponent": 1}}, "backoff.jitter_ms: is required"),
         ({"retention": {"dead": 1}}, "retention: unknown field 'dead'; did you mean 'dead_ms'?"),
         ({"meta": [1]}, "meta: expected an object, got '[1]'"),
-        ({"batch": {"key": "k"}}, "batch: is not supported; remove it"),
-        ({"budgets": []}, "budgets: is not supported; remove it"),
     ],
 )
 def test_a_bad_job_is_named_and_nothing_is_written(http, stored_keys, fields, message):

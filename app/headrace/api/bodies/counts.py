@@ -9,8 +9,9 @@ from msgspec import Raw
 
 from headrace.api.bodies import parts
 from headrace.api.bodies.leniency import Slot, slot_for
+from headrace.model.budgets import MAX_BINDINGS
 from headrace.model.crons import MAX_ENTRIES
-from headrace.model.errors import InvalidInput, TooLarge
+from headrace.model.errors import InvalidInput, TooLarge, Unprocessable
 from headrace.model.limits import KIB, Limits
 from headrace.model.mismatch import Path, show_path
 from headrace.model.options import MAX_NAMED_QUEUES
@@ -28,12 +29,13 @@ class _Bound(NamedTuple):
 def list_bounds(limits: Limits) -> dict[str, _Bound]:
     """By the name of the field, which is empty for a body that is itself a list."""
 
-    def fixed(most: int, way_out: str) -> _Bound:
-        return _Bound(most, InvalidInput, f"their number is past the limit of {most:,}; {way_out}")
+    def fixed(most: int, way_out: str, error: type[InvalidInput] = InvalidInput) -> _Bound:
+        return _Bound(most, error, f"their number is past the limit of {most:,}; {way_out}")
 
     message = f"the number of jobs is past {limits.describe('max_bulk_jobs')}; send several calls"
     return {
         **dict.fromkeys(("", "jobs", "ids", "enqueue"), _Bound(limits.max_bulk_jobs, TooLarge, message)),
+        "budgets": fixed(MAX_BINDINGS, "name fewer", Unprocessable),
         "entries": fixed(MAX_ENTRIES, "use several groups"),
         "queues": fixed(MAX_NAMED_QUEUES, "name none for all"),
         "retry_statuses": fixed(100, "give each status once"),

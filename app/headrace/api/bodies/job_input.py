@@ -7,7 +7,8 @@ from msgspec import defstruct
 from msgspec.structs import astuple
 
 from headrace.api.http.call import Call
-from headrace.model.errors import InvalidInput
+from headrace.model.errors import InvalidInput, Unprocessable
+from headrace.model.filter_query import FilterQuery
 from headrace.model.job_input import Ignored, JobChecker, JobInput, scale_backoff
 from headrace.model.options import NewJob, check_bulk
 from headrace.model.patches import Patch, check_patch
@@ -20,10 +21,12 @@ _UNPATCHABLE: list[Any] = [
 PatchInput: type[Patch] = defstruct("PatchInput", _UNPATCHABLE, bases=(Patch,))  # type: ignore[assignment]
 """A job's other fields are ignored, but a name that no job has is refused."""
 
+_FILTERS = [name for name, *_ in _UNPATCHABLE if name in FilterQuery.__struct_encode_fields__]
+
 
 async def read_patch(call: Call, *, is_for_every_job: bool = False) -> Patch:
     given = await call.body(PatchInput)
-    for name in ("id", "type", "status", "attempts", "dead_reason") if is_for_every_job else ():
+    for name in _FILTERS if is_for_every_job else ():
         if getattr(given, name):
             raise InvalidInput(f"{name}: would be passed over, and every job changed; write /jobs?{name}=... instead")
     patch = Patch(*astuple(given)[: len(Patch.__struct_fields__)])
@@ -41,8 +44,11 @@ def read_job(call: Call, job: JobInput) -> NewJob:
 
 
 def read_cron_job(call: Call, job: JobInput) -> NewJob:
-    """Its ticks are no part of this request's trace."""
-    return JobChecker(call.limits, call.compact, call.pod.settings.backoff_scale_ms).check(job)
+    """Its ticks are no part of this request's trace. Zizq's clients expect a 400 for whatever is wrong with it."""
+    try:
+        return JobChecker(call.limits, call.compact, call.pod.settings.backoff_scale_ms).check(job)
+    except Unprocessable as error:
+        raise InvalidInput(str(error)) from None
 
 
 def read_jobs(call: Call, field: str, jobs: Sequence[JobInput]) -> list[NewJob]:

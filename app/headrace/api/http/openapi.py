@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Sequence
 from http import HTTPStatus
-from typing import Any
+from typing import Any, get_args
 
 import msgspec
 
@@ -27,11 +27,14 @@ _MEANINGS = {
 
 
 def build_document(routes: Sequence[Route]) -> Schema:
-    shapes = [Error, *(shape for route in routes for shape in (route.body, *route.replies.values()) if shape)]
+    declared = [Error, *(shape for route in routes for shape in (route.body, *route.replies.values()) if shape)]
+    # msgspec has no schema for a union of structs without tags, so it gets the members one by one.
+    shapes = [member for shape in declared for member in get_args(shape) or [shape]]
     references, components = msgspec.json.schema_components(shapes, ref_template="#/components/schemas/{name}")
     for component in components.values():
         _tidy(component)
     schemas = dict(zip(shapes, references, strict=True))
+    schemas |= {shape: {"anyOf": [schemas[each] for each in get_args(shape)]} for shape in declared if get_args(shape)}
     paths: dict[str, Schema] = {}
     for route in routes:
         paths.setdefault(route.path, {})[route.method.lower()] = _operation(route, schemas)

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from msgspec import Meta, Struct
+from msgspec import UNSET, Meta, Struct, UnsetType
 
 from headrace.api.bodies.job_input import read_cron_job
 from headrace.api.http.call import Call
@@ -49,6 +49,13 @@ class GroupInput(Struct, forbid_unknown_fields=True):
     resumed_at: Ignored = ABSENT
 
 
+class GroupPatch(Struct, forbid_unknown_fields=True):
+    """What is left out stays as it is, and a null time zone means UTC."""
+
+    paused: bool | UnsetType = UNSET
+    timezone: Zone | UnsetType | None = UNSET
+
+
 class PauseInput(Struct, forbid_unknown_fields=True):
     paused: bool
 
@@ -61,6 +68,8 @@ def _read_entry(call: Call, entry: EntryInput, name: str) -> NewEntry:
     check_name("name", name, call.limits)
     if entry.job.ready_at is not None:
         raise InvalidInput("job.ready_at: the schedule says when; remove it, or give a delay_ms")
+    if entry.job.expires_at is not None:
+        raise InvalidInput("job.expires_at: would be the same for every tick; give expires_in_ms instead")
     with about("job"):
         job = read_cron_job(call, entry.job)
     return NewEntry(
@@ -98,7 +107,7 @@ async def get_group(call: Call) -> Reply:
     return call.reply(await call.store.crons.group(call.name("group")))
 
 
-@route("PUT", "/crons/{group}", body=GroupInput, example={"entries": [_ENTRY]}, replies=_GROUP)
+@route("PUT", "/crons/{group}", body=GroupInput, example={"entries": [_ENTRY]}, replies={**_GROUP, 409: Error})
 async def put_group(call: Call) -> Reply:
     """Make these a group's only entries, in one step.
 
@@ -118,10 +127,19 @@ async def put_group(call: Call) -> Reply:
     return call.reply(group)
 
 
-@route("PATCH", "/crons/{group}", body=PauseInput, replies=_GROUP)
+@route("PATCH", "/crons/{group}", body=GroupPatch, example={"paused": True}, replies=_GROUP)
 async def pause_group(call: Call) -> Reply:
-    """Pause or resume a group. Ticks that pass meanwhile are not made up."""
-    await call.store.crons.pause(_whole_group(call), None, (await call.body(PauseInput)).paused)
+    """Pause or resume a group, or change its time zone.
+
+    Ticks that pass during a pause are not made up. Entries without a time zone of their own follow the new one at once.
+    """
+    name, patch = _whole_group(call), await call.body(GroupPatch)
+    paused = None if patch.paused is UNSET else patch.paused
+    if patch.timezone is not UNSET:
+        timezone = None if patch.timezone is None else check_zone("timezone", patch.timezone)
+        await call.store.crons.set_zone(name, timezone, paused)
+    elif paused is not None:
+        await call.store.crons.pause(name, None, paused)
     return await get_group(call)
 
 
@@ -148,7 +166,7 @@ async def get_entry(call: Call) -> Reply:
     return call.reply(await call.store.crons.entry(call.name("group"), call.name("entry")))
 
 
-@route("PUT", "/crons/{group}/entries/{entry}", body=EntryInput, example=_ENTRY, replies=_ONE_ENTRY)
+@route("PUT", "/crons/{group}/entries/{entry}", body=EntryInput, example=_ENTRY, replies={**_ONE_ENTRY, 409: Error})
 async def put_entry(call: Call) -> Reply:
     """Add or replace an entry."""
     await call.store.crons.put(call.name("group"), _read_entry(call, await call.body(EntryInput), call.name("entry")))

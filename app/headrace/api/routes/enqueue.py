@@ -1,5 +1,7 @@
 """Routes that add jobs."""
 
+from collections.abc import Sequence
+
 from msgspec import Struct
 
 from headrace.api.bodies.job_input import read_job, read_jobs
@@ -12,6 +14,7 @@ from headrace.model.jobs import Enqueued
 route = Routes("Enqueue", needs="enqueue")
 
 _JOB = {"queue": "emails", "type": "send_welcome", "payload": {"user_id": 42}}
+_REFUSED = {409: Error, 422: Error, 429: Error}
 _ONE_LAYOUT = 'send one job here, or several to POST /jobs/bulk as {"jobs": [...]}'
 _BULK_LAYOUT = 'send one JSON or MessagePack object, {"jobs": [...]}'
 
@@ -24,14 +27,18 @@ class BulkEnqueued(Struct):
     jobs: list[Enqueued]
 
 
-@route("POST", "/jobs", body=JobInput, example=_JOB, replies={201: Enqueued, 200: Enqueued, 429: Error})
+def _status(jobs: Sequence[Enqueued]) -> int:
+    return 200 if jobs and all(job.duplicate or job.folded for job in jobs) else 201
+
+
+@route("POST", "/jobs", body=JobInput, example=_JOB, replies={201: Enqueued, 200: Enqueued, **_REFUSED})
 async def enqueue(call: Call) -> Reply:
     """Enqueue a job.
 
-    If another job holds its `unique_key`, the reply is 200 with that job.
+    If another job holds its `unique_key`, or takes it in by `debounce` or `batch`, the reply is 200 with that job.
     """
-    [job] = await call.store.enqueue([read_job(call, await call.body(JobInput, layout=_ONE_LAYOUT))])
-    return call.reply(job, 200 if job.duplicate else 201)
+    jobs = await call.store.enqueue([read_job(call, await call.body(JobInput, layout=_ONE_LAYOUT))])
+    return call.reply(jobs[0], _status(jobs))
 
 
 @route(
@@ -39,12 +46,12 @@ async def enqueue(call: Call) -> Reply:
     "/jobs/bulk",
     body=BulkInput,
     example={"jobs": [_JOB]},
-    replies={201: BulkEnqueued, 200: BulkEnqueued, 429: Error},
+    replies={201: BulkEnqueued, 200: BulkEnqueued, **_REFUSED},
 )
 async def enqueue_bulk(call: Call) -> Reply:
     """Enqueue many jobs, all or none.
 
-    They come back in the same order. The reply is 200 if every one was a duplicate.
+    They come back in the same order. The reply is 200 if every one was a duplicate or was folded.
     """
     jobs = await call.store.enqueue(read_jobs(call, "jobs", (await call.body(BulkInput, layout=_BULK_LAYOUT)).jobs))
-    return call.reply(BulkEnqueued(jobs), 200 if jobs and all(job.duplicate for job in jobs) else 201)
+    return call.reply(BulkEnqueued(jobs), _status(jobs))

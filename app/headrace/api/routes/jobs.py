@@ -70,7 +70,10 @@ async def cancel_job(call: Call) -> Reply:
 
 @route("POST", "/jobs/{id}/retry", replies={200: Job, 404: Error, 409: Error})
 async def retry_job(call: Call) -> Reply:
-    """Make a dead job ready again, with its counters reset and its error records kept."""
+    """Make a dead job ready again, with its counters reset and its error records kept.
+
+    It no longer expires. The reply is 409 if its unique or debounce key is taken, or its budget is gone or too small.
+    """
     return call.reply(await call.store.retry(call.segment("id")))
 
 

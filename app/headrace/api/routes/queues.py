@@ -67,9 +67,8 @@ async def configure_queue(call: Call) -> Reply:
 async def clear_queue_settings(call: Call) -> Reply:
     """Remove a queue's settings. Its jobs stay."""
     way_out = "this removes all of the queue's settings; PATCH removes one, and DELETE /jobs removes jobs"
-    refuse_parameters(
-        call.scope["query_string"], SettingsPatch.__struct_fields__ + FilterQuery.__struct_fields__, way_out
-    )
+    names = SettingsPatch.__struct_fields__ + FilterQuery.__struct_encode_fields__
+    refuse_parameters(call.scope["query_string"], names, way_out)
     await call.store.queues.clear([call.name("name")])
     return Reply(204)
 

@@ -126,7 +126,8 @@ async def delete_jobs(call: Call) -> Reply:
 async def retry_jobs(call: Call) -> Reply:
     """Make every matching dead job ready again.
 
-    Cancelled jobs are passed over unless `dead_reason` or `id` names them, as are jobs whose unique key is taken.
+    Cancelled and expired jobs are passed over unless `dead_reason` or `id` names them.
+    So is any job whose unique or debounce key is taken, or whose budget is gone or too small.
     """
     wanted = call.query(FilterQuery).to_strict_filter()
     await call.refuse_body()
@@ -143,7 +144,7 @@ async def cancel_jobs(call: Call) -> Reply:
 
 @route("POST", "/reset", replies={204: None, 400: Error})
 async def reset(call: Call) -> Reply:
-    """Erase this namespace's jobs, schedules, queue settings and tallies."""
+    """Erase this namespace's jobs, schedules, budgets, queue settings and tallies."""
     call.refuse_query()
     await call.refuse_body()
     await while_wanted(call, call.pod.search.reset())

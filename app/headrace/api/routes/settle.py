@@ -98,9 +98,19 @@ def _settled(refused: dict[str, HeadraceError]) -> Reply:
     return Reply(204)
 
 
-@route("POST", "/jobs/{id}/success", body=SuccessInput, example=_LEASE, is_body_optional=True, replies=_SETTLED)
+@route(
+    "POST",
+    "/jobs/{id}/success",
+    body=SuccessInput,
+    example=_LEASE,
+    is_body_optional=True,
+    replies={**_SETTLED, 422: Error},
+)
 async def succeed(call: Call) -> Reply:
-    """Complete a job."""
+    """Complete a job.
+
+    If a follow-up is refused, the job stays in flight.
+    """
     success = await call.body(SuccessInput, optional=True)
     if success.enqueue:
         call.token.require("enqueue")

@@ -63,7 +63,7 @@ async def detail(store: Store, job: Job, is_paused: bool, now: int) -> dict[str,
         "result": job.result or None,
         "returnValue": job.result or None,
         "failedReason": job.dead_reason
-        and (error.message if error and job.dead_reason != "cancelled" else job.dead_reason),
+        and (error.message if error and job.dead_reason not in ("cancelled", "expired") else job.dead_reason),
         "stacktrace": [error.backtrace] if error and error.backtrace else [],
         "opts": _opts(job),
         "timestamp": job.created_at,
