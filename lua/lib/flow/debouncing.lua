@@ -2,8 +2,8 @@
 local clock = require("lib.work.clock")
 local defaults = require("lib.jobs.defaults")
 local holders = require("lib.jobs.holders")
+local holds = require("lib.flow.holds")
 local ids = require("lib.jobs.ids")
-local jobs = require("lib.jobs.jobs")
 local keys = require("lib.flow.keys")
 local lifecycle = require("lib.jobs.lifecycle")
 local sequences = require("lib.flow.sequences")
@@ -41,6 +41,10 @@ function debouncing.fold(work, job, head, body)
   lifecycle.move(work, job, ready_at > clock.now and "scheduled" or "ready")
 end
 
+local function is_debounced(job)
+  return job.debounce
+end
+
 local function cancel_if_waiting(work, job)
   if job and lifecycle.IS_WAITING[job.status] then
     -- The newer job does its work, so it must not stop that one.
@@ -59,7 +63,7 @@ function debouncing.follow(work, job, before)
     local older = { ends_of(work, job) }
     holders.take(work, debouncing.key_of(job), job.id)
     for _, id in ipairs(older) do
-      cancel_if_waiting(work, id ~= job.id and jobs.get(work, id))
+      cancel_if_waiting(work, id ~= job.id and holds.find(work, id, is_debounced))
     end
   end
 end

@@ -6,7 +6,7 @@ from tests.support.flow import (
     enqueue_each,
     payloads_of,
 )
-from tests.support.jobs import claim, claim_one, complete, enqueue, fail, value_of
+from tests.support.jobs import HOUR_MS, claim, claim_one, complete, enqueue, fail, value_of
 
 pytestmark = pytest.mark.anyio
 
@@ -78,3 +78,12 @@ async def test_a_full_queue_still_takes_a_newer_payload(store):
 
     assert [job.folded for job in await enqueue_each(store, range(2), debounce=DEBOUNCE)] == [False, True]
     assert (await enqueue(store, 2, debounce=DEBOUNCE)).folded
+
+
+async def test_a_new_job_does_not_wait_for_an_old_one_whose_record_is_lost(store, client, location):
+    old = await enqueue(store, 0, debounce={"key": "k", "wait_ms": HOUR_MS})
+    client.unlink(f"{location.prefix}job:{old.id}")
+
+    await enqueue(store, 1, debounce={"key": "k", "wait_ms": 0})
+
+    assert payloads_of(await claim(store)) == [1]
