@@ -150,10 +150,33 @@ def test_the_other_pages_python(reader, page, then, printed):
     assert reader.run(given + snippet + then).splitlines()[-1] == printed
 
 
-def test_the_other_pages_curl_commands(location):
-    script = "".join(block for page in ("search", "queues", "cron") for block in examples(f"docs/{page}.md", "sh"))
+def run_curl(server, *pages):
+    script = "".join(block for page in pages for block in examples(f"docs/{page}.md", "sh"))
+    script = script.replace("localhost:7890", server.url).replace("curl", "curl -sS --fail-with-body --noproxy '*'")
+    assert subprocess.run(["sh", "-ec", script], capture_output=True).returncode == 0
 
+
+def test_the_other_pages_curl_commands(location):
     with Server(*location_flags(location)) as server:
-        script = script.replace("localhost:7890", server.url).replace("curl", "curl -sS --fail-with-body --noproxy '*'")
-        assert subprocess.run(["sh", "-ec", script], capture_output=True).returncode == 0
+        run_curl(server, "search", "queues", "cron")
         assert server.http.get("/crons").json() == {"crons": ["shop"]}
+
+
+SYNC = "from tenants import sync\nprint(await (await sync.enqueue('acme', 7)).result(20))\n"
+MERGED = """
+from orders import app, digest, reindex
+versions = await app.enqueue_many(reindex.prepare(1, version) for version in (1, 2))
+notes = await app.enqueue_many(digest.prepare(1, [note]) for note in "ab")
+print(await versions[0].result(20), await notes[0].result(20))
+"""
+
+
+def test_the_flow_control_page(reader, location):
+    [budget] = reader.save("docs/flow-control.md")
+
+    with reader.worker("tenants"), Server(*location_flags(location)) as server:
+        assert reader.run(SYNC + budget).splitlines() == ["synced 7", "50 []"]
+        run_curl(server, "flow-control")
+        wait_until(lambda: server.http.get("/jobs/count?group=acme&status=completed").json()["count"] == 2)
+    with reader.worker("orders"):
+        assert reader.run(MERGED) == "2 a, b"
