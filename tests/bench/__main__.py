@@ -19,7 +19,7 @@ from tests.bench import chart
 from tests.bench.bench import Bench
 from tests.bench.figures import number, tables
 from tests.bench.ledger import CheckFailed
-from tests.bench.parts import backlog, direct, http, mixed, search, soak, storage, synced, waits, webhooks
+from tests.bench.parts import backlog, direct, flow, http, mixed, search, soak, storage, synced, waits, webhooks
 from tests.bench.roster import BULLMQ, PEERS, SCRATCH
 from tests.bench.targets import verdicts
 from tests.support.manual import ROOT
@@ -29,7 +29,16 @@ CHARTED = [mixed.mixed_drain, mixed.mixed_enqueue]
 ALIKE = [direct.drain, direct.enqueue, direct.bulk, direct.serial, direct.plain, direct.cost]
 BESIDE_BULLMQ = [waits.latency, waits.lateness, http.take]
 WITH_ALL_PEERS, WITH_BULLMQ = [*CHARTED, *ALIKE], [mixed.mixed_drain_10, *BESIDE_BULLMQ]
-ALONE = [http.post, webhooks.webhooks, backlog.queues, backlog.backlog, synced.synced, storage.storage]
+ALONE = [
+    http.post,
+    webhooks.webhooks,
+    backlog.queues,
+    backlog.backlog,
+    synced.synced,
+    storage.storage,
+    flow.flow,
+    flow.tenants,
+]
 LONG = [search.search, soak.soak]
 PARTS = {part.__name__: part for part in [*mixed.PARTS, *ALIKE, *BESIDE_BULLMQ, *ALONE, *LONG]}
 

@@ -10,7 +10,7 @@ def headrace(redis):
     counts = redis.pipeline()
     for lane, queues in lanes:
         for queue in queues:
-            for status in (b"scheduled", b"ready", b"in_flight", b"dead"):
+            for status in (b"scheduled", b"ready", b"budget", b"sequence", b"in_flight", b"dead"):
                 counts.zcard(b"%bids:%b:%b:%b" % (HEADRACE_PREFIX, status, lane, queue))
     return sum(counts.execute())
 

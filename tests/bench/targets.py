@@ -4,7 +4,7 @@ import statistics
 from typing import NamedTuple
 
 from tests.bench.figures import Figure, markdown, spread
-from tests.bench.parts import backlog, direct, http, mixed, soak, waits
+from tests.bench.parts import backlog, direct, flow, http, mixed, soak, waits
 from tests.bench.roster import BULLMQ, HEADRACE, PYTHON_PEERS
 
 
@@ -28,6 +28,13 @@ def _flat(process):
     return Target(f"{process} memory at the end of the soak", late, {early: "Its own, once warm"}, 1.05, True)
 
 
+def _flow_targets(kind):
+    few, many = (flow.drain_figure(kind, keys) for keys in (flow.FEW, flow.MANY))
+    yield Target(f"Mixed drain with {few.row}", few, {flow.drain_figure(): "Its own, with none"}, 0.6)
+    yield Target(f"Mixed drain with {many.row}", many, {few: f"Its own, with {flow.FEW:,}"}, 0.8)
+
+
+_SLOWEST_MS = 20
 _PLAIN = {backlog.PLAIN: "Its own, in one queue"}
 TARGETS = [
     _beside([BULLMQ], "Mixed drain, concurrency 100", mixed.RATES, direct.DRAIN, 2.2),
@@ -47,6 +54,14 @@ TARGETS = [
     _beside([BULLMQ], "Redis memory per waiting job", direct.COSTS, direct.BYTES, 0.9, is_ceiling=True),
     Target("Drain with ten times the backlog", backlog.DEEP, _PLAIN, 0.9),
     Target(f"Drain from {backlog.QUEUES:,} queues", backlog.WIDE, _PLAIN, 0.5),
+    *(target for kind in flow.KINDS for target in _flow_targets(kind)),
+    Target(
+        f"A small tenant's wait beside {flow.BACKLOG:,} held jobs",
+        flow.wait_figure(flow.BESIDE),
+        {flow.wait_figure(flow.ALONE): "Its wait alone"},
+        2,
+        is_ceiling=True,
+    ),
     _flat(soak.API),
     _flat(soak.WORKER),
 ]
@@ -67,4 +82,12 @@ def _verdict(target, results):
 def verdicts(results):
     """The table of those targets whose two sides were measured, if any were."""
     rows = [row for target in TARGETS if (row := _verdict(target, results))]
+    if scripts := [
+        values for figure, values in results.items() if figure.column == flow.SLOWEST and figure.table in flow.TABLES
+    ]:
+        slowest = [max(of_round) for of_round in zip(*scripts, strict=True)]
+        result = "met" if statistics.median(slowest) <= _SLOWEST_MS else "**missed**"
+        rows.append(
+            ["The slowest script with flow control, ms", "–", spread(slowest), f"at most {_SLOWEST_MS}", result]
+        )
     return [markdown(["Work", "Beside", "Ratio", "Target", "Result"], rows)] if rows else []

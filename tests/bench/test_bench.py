@@ -111,6 +111,8 @@ def bench(*arguments):
         ("plain", "| Alike jobs, per second | One caller, plain |"),
         ("latency", "| Milliseconds until a job starts |"),
         ("backlog", "| Drain with ten times the backlog | Its own, in one queue |"),
+        ("flow", "| Mixed drain with 100,000 buckets | Its own, with 1,000 |"),
+        ("tenants", "| The slowest script with flow control, ms |"),
         ("storage", "| Claim and complete |"),
         ("search", "| `DELETE /jobs` |"),
     ],

@@ -20,10 +20,12 @@ class Program(Process):
 
 
 class Trial:
-    def __init__(self, contender, redis, folder, jobs, queues=("default",), is_mixed=False):
+    def __init__(self, contender, redis, folder, jobs, queues=("default",), is_mixed=False, flow=""):
+        """`flow` is for Headrace alone: see contenders/headrace.py."""
         self.contender, self.redis, self.jobs = contender, redis, jobs
         self.ran, self.due = Ledger(folder / "ran"), Ledger(folder / "due")
         self._queues = ",".join(queues)
+        self._flow = flow
         self._mix = folder / "mix"
         self._mix.write_bytes(mix.draw(jobs) if is_mixed else b"")
         redis.client.execute_command("FLUSHALL", "SYNC")
@@ -35,6 +37,7 @@ class Trial:
             "BENCH_JOBS": str(self.jobs),
             "BENCH_QUEUES": self._queues,
             "BENCH_MIX": str(self._mix),
+            "BENCH_FLOW": self._flow,
             "PYTHONPATH": os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")])),
         }
 
@@ -106,4 +109,13 @@ class Trial:
         with self.draining(consumer):
             pass
         self.ran.check(self.jobs)
+        return self.ran.rate(self.jobs)
+
+    def drain_part(self, backlog):
+        """As drain(), for only the first `jobs` of a longer backlog."""
+        with self.worker() as worker:
+            self.wait(worker, lambda: self.jobs - len(self.ran))
+            worker.stop()
+        if (ran := len(self.ran.times())) + (left := self.unfinished()) != backlog:
+            raise CheckFailed(f"of {backlog:,} jobs, {ran:,} ran and {left:,} are left")
         return self.ran.rate(self.jobs)

@@ -1,6 +1,7 @@
 """Headrace's Python client, and the app for `headrace worker`.
 
 Like the peers, it keeps no alike job. The mixed load leaves every option but queue, priority and key at its default.
+BENCH_FLOW adds flow control: "<groups, buckets or sequences>:<how many>" to the mixed load, or "tenant" to alike jobs.
 """
 
 import os
@@ -8,16 +9,29 @@ import sys
 
 import uvloop
 
-from headrace import App
+from headrace import App, Concurrency, Rate
 from tests.bench import mix
 from tests.bench.contenders import kit
 
 app = App(redis_url=kit.URL)
 
+FLOW, _, KEYS = os.environ["BENCH_FLOW"].partition(":")
+CONTROLS = {
+    "groups": lambda key: {"group": key},
+    "buckets": lambda key: {"budgets": [Concurrency("tenants", 2, per=key)]},
+    "sequences": lambda key: {"sequence": key},
+}
+SMALL_TENANT = {"group": "small", "budgets": [Rate("tenants", 1_000_000, per="small")]} if FLOW == "tenant" else {}
 
-@app.task(keep_result=0)
+
+@app.task(keep_result=0, **SMALL_TENANT)
 async def noop(n: int, text: str) -> None:
     kit.record(n)
+
+
+@app.task(keep_result=0)
+async def unrecorded(n: int, text: str) -> None:
+    pass
 
 
 def define(name):
@@ -44,7 +58,11 @@ def produce_mixed():
         task = variants[job.type, job.queue, job.priority]
         return (task.using(unique_key=job.key) if job.key else task).enqueue(n, kit.text(n))
 
-    return kit.produce(enqueue)
+    def enqueue_controlled(n):
+        job, options = kit.job(n), CONTROLS[FLOW](f"tenant-{n % int(KEYS)}")
+        return variants[job.type, job.queue, job.priority].using(unique_key=job.key, **options).enqueue(n, kit.text(n))
+
+    return kit.produce(enqueue_controlled if FLOW else enqueue)
 
 
 def produce_alike():

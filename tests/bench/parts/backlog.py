@@ -1,7 +1,6 @@
 """Whether a drain slows down with a long backlog or many queues."""
 
 from tests.bench.figures import Figure
-from tests.bench.ledger import CheckFailed
 
 JOBS = 100_000
 QUEUES = 1000
@@ -30,12 +29,7 @@ def _deep(bench):
     trial = bench.trial(jobs=JOBS)
     backlog = 10 * trial.jobs
     trial.enqueue("bulk", backlog)
-    with trial.worker() as worker:
-        trial.wait(worker, lambda: trial.jobs - len(trial.ran))
-        worker.stop()
-    if (ran := len(trial.ran.times())) + (left := trial.unfinished()) != backlog:
-        raise CheckFailed(f"of {backlog:,} jobs, {ran:,} ran and {left:,} are left")
-    return trial.ran.rate(trial.jobs)
+    return trial.drain_part(backlog)
 
 
 def _wide(bench):
