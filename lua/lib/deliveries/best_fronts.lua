@@ -45,7 +45,7 @@ return function(work, chosen, cursors, queues, limit, open)
     local members = redis.call("ZRANGE", keys.fronts .. cursors.lane, first, first + width - 1)
     for _, member in ipairs(members) do
       local id, queue = string.match(member, "^([^:]*):?(.*)$")
-      first = first + 1
+      first, cursors.last_front = first + 1, member
       if is_wanted and not is_wanted[queue] then
         passed = passed + 1
       elseif open(work, cursors, queue, limit / math.min(#members, limit)) then

@@ -88,16 +88,19 @@ function choosing.choose(work, choice, lane, queues, limit, deliver)
   local cursors = choice.heaps[name] or { lane = lane, is_open = {}, descending = false }
   choice.heaps[name] = cursors
   local has_given_up = false
+  local function open_best()
+    return require("lib.deliveries.best_fronts")(work, choice.chosen, cursors, queues, limit, open)
+  end
   if queues[1] and #queues <= FEW_QUEUES then
     for i = 1, #queues do
       open(work, cursors, queues[i], limit / #queues)
     end
   else
-    has_given_up = require("lib.deliveries.best_fronts")(work, choice.chosen, cursors, queues, limit, open)
+    has_given_up = open_best()
   end
   if cursors.has_turns then
-    local is_cut_short = require("lib.flow.choosing").deliver_each(work, cursors, choice.chosen, advance, deliver)
-    return {}, {}, has_given_up or is_cut_short or cursors.fronts_read and not (cursors[1] or cursors.is_all_open)
+    local flow_choosing = require("lib.flow.choosing")
+    return {}, {}, flow_choosing.deliver_each(work, cursors, choice.chosen, advance, open_best, deliver) or has_given_up
   end
   local ids, found_in = take(cursors, limit, choice.chosen)
   return ids, found_in, has_given_up

@@ -5,6 +5,7 @@
 local heap = require("lib.queues.heap")
 local holds = require("lib.flow.holds")
 local jobs = require("lib.jobs.jobs")
+local keys = require("lib.work.keys")
 local reviews = require("lib.flow.reviews")
 local sets = require("lib.flow.sets")
 local turns = require("lib.flow.turns")
@@ -21,8 +22,9 @@ function choosing.widen(work, ready)
   return { place = ready.place, room = ready.room, ready = ready, waiting = waiting, id = id, rank = rank }
 end
 
-local function refresh(cursor, chosen, advance)
-  local ready = cursor.ready or cursor
+-- Brings a cursor up to date, and says whether that has changed its job.
+local function has_moved_on(cursor, chosen, advance)
+  local ready, id = cursor.ready or cursor, cursor.id
   while ready.id and chosen[ready.id] do
     advance(ready, (ready.at + 3) / 2)
   end
@@ -31,6 +33,7 @@ local function refresh(cursor, chosen, advance)
   elseif cursor.waiting then
     cursor.id, cursor.rank = turns.lower(ready.id, ready.rank, turns.lowest(cursor.waiting, sets.first))
   end
+  return cursor.id ~= id
 end
 
 local function takes_turns(job)
@@ -64,16 +67,29 @@ local function take(work, cursor, chosen)
   return job
 end
 
--- deliver(job) starts a job, and returns whether it did and whether the claim wants more. advance() is that of
--- lib/deliveries/choosing.lua. Returns true if it stopped for want of moves.
-function choosing.deliver_each(work, cursors, chosen, advance, deliver)
+-- Whether a queue whose front is unread may have the best job, since some of those that were read had none to give.
+local function is_past_fronts(cursors)
+  local member, top = not cursors.is_all_open and cursors.last_front, cursors[1]
+  if not (member and top) then
+    return member
+  elseif cursors.ranked_front ~= member then
+    cursors.ranked_front, cursors.front_rank = member, redis.call("ZSCORE", keys.fronts .. cursors.lane, member) + 0
+  end
+  return turns.lower(top.id, top.rank, string.match(member, "^[^:]*"), cursors.front_rank) ~= top.id
+end
+
+-- deliver(job) starts a job, and returns whether it did and whether the claim wants more. advance() and open_best()
+-- are those of lib/deliveries/choosing.lua. Returns true if it gave up, as it does for want of moves.
+function choosing.deliver_each(work, cursors, chosen, advance, open_best, deliver)
   local is_started, wants_more = nil, true
-  while wants_more and cursors[1] do
+  while wants_more and (cursors[1] or is_past_fronts(cursors)) do
     local cursor = cursors[1]
-    local id = cursor.id
-    refresh(cursor, chosen, advance)
-    if cursor.id ~= id then
+    if cursor and has_moved_on(cursor, chosen, advance) then
       heap.settle(cursors)
+    elseif is_past_fronts(cursors) then
+      if open_best() then
+        return true
+      end
     else
       local job = take(work, cursor, chosen)
       if job then

@@ -1,0 +1,30 @@
+"""A claim on all queues opens only those with the best fronts, and a front may turn out to have no job to give."""
+
+import asyncio
+
+import pytest
+
+from tests.support.flow import bound, payloads_of, put_budget, slots
+from tests.support.jobs import claim, claim_one, enqueue
+
+pytestmark = pytest.mark.anyio
+
+
+async def test_a_front_that_cannot_pay_gives_way_to_the_next_best_queue(store):
+    await put_budget(store, "b", slots(1))
+    for queue in "ab":
+        await enqueue(store, queue=queue, priority=0, **bound("b"))
+    await enqueue(store, "worse", queue="b", priority=2)
+    await enqueue(store, "better", queue="c", priority=1)
+    await claim_one(store, queues=["a"])
+
+    assert payloads_of(await claim(store, 1)) == ["better"]
+
+
+async def test_so_does_one_that_another_claim_of_the_call_has_taken(store):
+    for queue, priority in (("a", 0), ("a", 2), ("b", 1)):
+        await enqueue(store, priority, queue=queue, priority=priority, group="g")
+
+    claims = await asyncio.gather(claim(store, 1, queues=["a"]), claim(store, 1))
+
+    assert [*map(payloads_of, claims)] == [[0], [1]]
