@@ -32,16 +32,22 @@ local function deal(work, pool, place_name, gained)
     local spare = math.max(available - (record.offered and record.offered[place_name] or 0), gained)
     if spare <= 0 then
       return
-    elseif not reviews.take_move(work) then
-      pool.is_postponed = true
-      return
     end
     local job, priority = next_parked(work, pool, place_name)
     local position = job and job.held_for
     local cost = job and job.budgets[position].cost
-    if not job then
+    if job and cost > spare and not select(2, standing.lacking(work, job)) then
+      -- Cheaper jobs stay behind it, or it might never have enough. This takes no move, or enough places with such
+      -- a job would have the review postponed for ever.
+      pool.lowest_cost = math.min(pool.lowest_cost or cost, cost)
+      return
+    elseif not job then
       standing.check_parked(work, pool, place_name)
-    elseif cost <= spare or select(2, standing.lacking(work, job)) then
+    end
+    if not reviews.take_move(work) then
+      pool.is_postponed = true
+      return
+    elseif job then
       -- A job that has waited for a turn in two pools could otherwise go from one to the other for ever.
       local passed = job.parked == "turn" or position
       turns.pass(work, standing.turns_of(work, pool, place_name), priority, job.group)
@@ -51,10 +57,6 @@ local function deal(work, pool, place_name, gained)
         gained = gained - cost
         reviews.ask_last(work, lines.of(work, job))
       end
-    else
-      -- Cheaper jobs stay behind it, or it might never have enough.
-      pool.lowest_cost = math.min(pool.lowest_cost or cost, cost)
-      return
     end
   end
 end

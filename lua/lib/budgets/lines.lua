@@ -114,6 +114,8 @@ function lines.join(work, job, position, turn)
     standing.clear(work, passed)
     standing.hold_behind(work, passed, held_for or position or 1)
     reviews.ask_last(work, line)
+  elseif first_id and work.damaged[first_id] then
+    sets.remove(work, line, first_id)
   end
   if position then
     standing.park(work, job, position, "tokens", turn)

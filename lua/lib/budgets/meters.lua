@@ -50,12 +50,15 @@ function meters.catch_up(meter, policy)
 end
 
 -- The time until a change of policy counts at the old rate.
-function meters.change_policy(meter, old, new, time)
+-- With `stays_full`, a meter that is full by then is also full under the new policy, as one that is not stored is.
+function meters.change_policy(meter, old, new, time, stays_full)
   if old.strategy.type == "time_based" and new.strategy.type == "time_based" then
     if meter.tokens then
       refill(meter, old, time)
     end
-    meter.tokens, meter.at = meter.tokens or meters.capacity(old), time
+    if meter.tokens or not stays_full then
+      meter.tokens, meter.at = meter.tokens or meters.capacity(old), time
+    end
     meter.remainder = old.strategy.duration_ms == new.strategy.duration_ms and meter.remainder or nil
   end
   meters.catch_up(meter, new)
@@ -99,7 +102,8 @@ function meters.refund(meter, policy, cost, time)
     meters.catch_up(meter, policy)
   elseif starts and time + policy.strategy.duration_ms > clock.now then
     for at = 1, #starts, 2 do
-      if starts[at] >= time then
+      -- A start from under another strategy has no entry.
+      if starts[at] >= time and starts[at] <= time + policy.strategy.duration_ms / PARTS then
         cost = math.min(cost, starts[at + 1])
         starts[at + 1], meter.spent = starts[at + 1] - cost, meter.spent - cost
         return

@@ -13,21 +13,28 @@ local function refusal(key, bucket, policy, cost)
 end
 
 local function follow(work, pool, old)
-  meters.change_policy(pool.record, old, pools.policy(pool), clock.now)
+  meters.change_policy(pool.record, old, pools.policy(pool), clock.now, pool.bucket ~= "")
   pool.is_changed = true
   pools.ask_review(work, pool, nil, math.huge)
 end
 
 function policies.set_for_budget(work, budget, policy)
-  local record, pool = budget.record, pools.get(work, budget.key)
+  local record = budget.record
   local refused = refusal(budget.key, nil, policy, uses.highest_of_budget(work, budget))
   if refused then
     return refused
   end
+  -- One slice of its pools is read under the old policy. pools.lua settles the others as it loads them.
+  local loaded = { [pools.get(work, budget.key)] = true }
+  pools.scan(work, budget.key, "0", function(pool)
+    loaded[pool] = not pool.record.policy or nil
+  end)
   record.previous = budgets.policy_in(record)
   record.allocation, record.strategy, record.updated_at = policy.allocation, policy.strategy, clock.now
   budget.is_changed = true
-  follow(work, pool, record.previous)
+  for pool in next, loaded do
+    follow(work, pool, record.previous)
+  end
   pools.review_all(work, budget.key)
 end
 
@@ -38,14 +45,9 @@ function policies.set_for_bucket(work, pool, policy)
   if refused then
     return refused
   end
-  -- A bucket that has spent nothing starts its policy full, as a new budget does.
-  local is_at_rest = not pool.record.tokens
   pool.record.policy = policy
   uses.rank(work, pool)
   follow(work, pool, old)
-  if is_at_rest then
-    pool.record.tokens, pool.record.at = nil, nil
-  end
 end
 
 return policies

@@ -65,7 +65,7 @@ local function load(work, name, key, bucket)
     review = review, is_changed = false, is_due = false,
   }
   if record.at and not record.policy and policy.previous and record.at < policy.updated_at then
-    meters.change_policy(record, policy.previous, policy, policy.updated_at)
+    meters.change_policy(record, policy.previous, policy, policy.updated_at, bucket ~= "")
   end
   meters.catch_up(record, pools.policy(pool))
   -- Upkeep has not come to it yet, and the commit will set its timer afresh.

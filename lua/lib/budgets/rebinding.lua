@@ -52,6 +52,8 @@ end
 function rebinding.apply(work, job, list)
   lifecycle.amend(work, job, function()
     job.budgets = list[1] and list or nil
+    -- Nothing would clear it once the job is plain.
+    job.freed_at = lifecycle.is_controlled(job) and job.freed_at or nil
   end)
 end
 
