@@ -25,6 +25,7 @@ local function next_parked(work, pool, place_name)
 end
 
 -- Tokens that were just `gained` are dealt even if offers cover them, as a parked job may rank above those on offer.
+-- Returns the cost of the job at which it stopped, if that was too much.
 local function deal(work, pool, place_name, gained)
   local record, available = pool.record, pools.available(pool)
   gained = math.min(gained, available)
@@ -39,8 +40,7 @@ local function deal(work, pool, place_name, gained)
     if job and cost > spare and not select(2, standing.lacking(work, job)) then
       -- Cheaper jobs stay behind it, or it might never have enough. This takes no move, or enough places with such
       -- a job would have the review postponed for ever.
-      pool.lowest_cost = math.min(pool.lowest_cost or cost, cost)
-      return
+      return cost
     elseif not job then
       standing.check_parked(work, pool, place_name)
     end
@@ -63,8 +63,8 @@ end
 
 return function(work, pool)
   local to_deal = pool.to_deal
-  pool.to_deal = nil
+  pool.to_deal, pool.awaited = nil, pool.awaited or {}
   for place_name, gained in next, to_deal do
-    deal(work, pool, place_name, gained)
+    pool.awaited[place_name] = deal(work, pool, place_name, gained)
   end
 end

@@ -111,14 +111,22 @@ function pools.count(pool, field, amount)
   pool.is_changed, pool.budget.is_changed = true, true
 end
 
+-- The fewest tokens with which a parked job may go on. In a place that this call has not dealt to, one more may do.
+local function fewest_awaited(pool)
+  local fewest = math.huge
+  for name in next, pool.record.parked do
+    fewest = math.min(fewest, pool.awaited and pool.awaited[name] or 0)
+  end
+  return math.max(fewest, pools.available(pool) + 1)
+end
+
 -- When parked jobs may be able to go on, or else when a pool that nobody uses has nothing left to remember.
 local function review_time(pool)
   local record, policy = pool.record, pools.policy(pool)
   if pool.is_postponed then
     return clock.now
   elseif record.parked then
-    return pools.paused_until(pool)
-      or meters.time_of(record, policy, math.max(pools.available(pool) + 1, pool.lowest_cost or 0))
+    return pools.paused_until(pool) or meters.time_of(record, policy, fewest_awaited(pool))
   elseif not record.users then
     local time = math.max(meters.time_of(record, policy, math.huge) or 0, record.paused_until or 0)
     return time > 0 and time or nil

@@ -82,3 +82,17 @@ async def test_time_before_a_change_counts_at_the_old_rate_in_every_slice_of_buc
 
     clock.advance(500)
     assert {(await store.budgets.bucket("b", bucket)).available for bucket in buckets} == {2 + 5}
+
+
+async def test_a_costly_job_in_one_queue_does_not_put_off_a_cheaper_one_in_another(store, clock):
+    await put_budget(store, "b", steady(1, 1000, burst=3))
+    await enqueue(store, **bound("b", cost=3))
+    await claim_one(store)
+    clock.advance(1000)
+    await enqueue(store, "cheaper", queue="one", **bound("b", cost=2))
+    await enqueue(store, "costly", queue="two", **bound("b", cost=3))
+
+    clock.advance(1000)
+    await store.sweep("review")
+
+    assert payloads_of(await claim(store)) == ["cheaper"]
