@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
-from headrace.model.errors import Conflict, LeaseLost, NotFound, NotInFlight, Unprocessable
+from headrace.model.errors import Conflict, LeaseLost, NotFound, NotInFlight, QueueFull, Unprocessable
 
 WAITING = ("scheduled", "ready")
 FINISHED = ("completed", "dead")
@@ -21,7 +21,7 @@ HOOK_OPTIONS = {
 NO_LIMIT = float("inf")
 
 
-@dataclass(kw_only=True)
+@dataclass(kw_only=True, eq=False)
 class ModelJob:
     """Fields are named as in a stored record."""
 
@@ -71,7 +71,10 @@ class ModelQueue:
     hooks: list = field(default_factory=list)
     hooked_queues: set = field(default_factory=set)
     due_hooks: list = field(default_factory=list)
-    """The jobs that deaths have enqueued, until the test has learnt their ids."""
+    """The jobs that deaths have enqueued, until the test has learnt their ids. Their payload is the dead job."""
+
+    def advance(self, ms):
+        self.now += ms
 
     def get(self, job_id):
         job = self.jobs.get(job_id)
@@ -101,14 +104,17 @@ class ModelQueue:
         self._move(job, "scheduled")
 
     def _finish(self, job, status, retention_ms, reason=None):
-        self._move(job, status if retention_ms else None)
         job.purge_at, job.dead_reason = self.now + retention_ms, reason
+        self._move(job, status if retention_ms else None)
+
+    def _dead_ms(self, job):
+        return job.retention.get("dead_ms", WEEK_MS)
 
     def _kill(self, job, reason):
-        self._finish(job, "dead", job.retention.get("dead_ms", WEEK_MS), reason)
+        self._finish(job, "dead", self._dead_ms(job), reason)
         if reason != "cancelled" and (job.type, job.lane) == ("t", "pull"):
             queue = job.queue if job.queue in self.hooked_queues else "a"
-            self.due_hooks += [ModelJob(payload=job.id, queue=queue, type=hook, **HOOK_OPTIONS) for hook in self.hooks]
+            self.due_hooks += [type(job)(payload=job, queue=queue, type=hook, **HOOK_OPTIONS) for hook in self.hooks]
 
     def register_hooks(self, hooks, queue):
         self.hooks, self.hooked_queues = hooks, self.hooked_queues | {queue} if hooks else set()
@@ -128,21 +134,20 @@ class ModelQueue:
         self._move(job, "scheduled" if job.delay_ms else "ready")
         return job
 
-    def fits(self, jobs):
-        """Whether a bulk is within every max_size."""
+    def refusal(self, jobs):
+        """A bulk must be within every max_size."""
         new = {job.unique_key or number: job for number, job in reversed(list(enumerate(jobs)))}
         wanted = Counter(job.queue for job in new.values() if not self.holder(job.unique_key))
         waiting = Counter(job.queue for job in self.having(*WAITING))
-        return all(
-            waiting[queue] + wanted[queue] <= (self.settings[queue].get("max_size") or NO_LIMIT) for queue in wanted
-        )
+        sizes = {queue: self.settings[queue].get("max_size") or NO_LIMIT for queue in wanted}
+        return QueueFull if any(waiting[queue] + wanted[queue] > sizes[queue] for queue in wanted) else None
 
     def configure(self, queue, changes):
         self.settings[queue] |= changes
         if not self.settings[queue].get("rate"):
             self.starts[queue].clear()
 
-    def _may_start(self, queue, withheld):
+    def has_room(self, queue, withheld):
         limits = self.settings[queue]
         running = sum(job.queue == queue for job in self.having("in_flight")) + withheld.count(queue)
         rate = limits.get("rate") or {"limit": NO_LIMIT, "per_ms": 0}
@@ -161,29 +166,31 @@ class ModelQueue:
         wanted = [job for job in wanted if not claim.queues or job.queue in claim.queues]
         taken = []
         for job in sorted(wanted, key=lambda job: (job.priority, job.id)):
-            if len(taken) == claim.limit or not self._may_start(job.queue, withheld):
-                continue
-            taken.append(job)
-            if self.settings[job.queue].get("rate"):
-                self.starts[job.queue].append(self.now)
-            self._move(job, "in_flight")
-            job.lease, job.unfenced, job.lease_period_ms = claim.lease, claim.unfenced, claim.lease_ms
-            job.dequeued_at = self.now
-            self._renew(job, self.now)
-            self.upkeep_at = self.upkeep_at or self.now
+            if len(taken) < claim.limit and self.has_room(job.queue, withheld):
+                taken.append(job)
+                self.start(job, claim)
         return taken
 
-    def report(self, action, report):
-        """Apply a consumer's report, if its lease allows it."""
+    def start(self, job, claim):
+        if self.settings[job.queue].get("rate"):
+            self.starts[job.queue].append(self.now)
+        self._move(job, "in_flight")
+        job.lease, job.unfenced, job.lease_period_ms = claim.lease, claim.unfenced, claim.lease_ms
+        job.dequeued_at = self.now
+        self._renew(job, self.now)
+        self.upkeep_at = self.upkeep_at or self.now
+
+    def lease_refusal(self, report):
         job = self.get(report.id)
         if job is None:
             return NotFound
         if job.status != "in_flight":
             return NotInFlight
-        if report.lease != job.lease and not (report.lease is None and job.unfenced):
-            return LeaseLost
-        getattr(self, f"_{action}")(job, report)
-        return None
+        return LeaseLost if report.lease != job.lease and not (report.lease is None and job.unfenced) else None
+
+    def report(self, action, report):
+        """Apply a consumer's report, if its lease allows it."""
+        return self.lease_refusal(report) or getattr(self, f"_{action}")(self.get(report.id), report)
 
     def _complete(self, job, report):
         job.result = report.result
@@ -274,11 +281,14 @@ class ModelQueue:
     def sweep(self, sweep):
         due = [self.jobs[job_id] for time, job_id in self.timers()[sweep] if time <= self.now]
         for job in due:
-            if sweep == "reclaim":
-                self._reclaim(job)
-            else:
-                self._move(job, "ready" if sweep == "promote" else None)
+            self._come_to(job, sweep)
         return len(due)
+
+    def _come_to(self, job, sweep):
+        if sweep == "reclaim":
+            self._reclaim(job)
+        else:
+            self._move(job, "ready" if sweep == "promote" else None)
 
     def _reclaim(self, job):
         if self._timeout_at(job) <= self.now:

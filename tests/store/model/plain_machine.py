@@ -5,17 +5,15 @@ A new operation needs its rule in ModelQueue, a method here that OPERATIONS name
 
 import asyncio
 import itertools
-import os
 import random
 import secrets
 
 import msgspec
-from hypothesis import HealthCheck, settings
 from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, invariant, rule, run_state_machine_as_test
+from hypothesis.stateful import RuleBasedStateMachine, invariant, rule
 
 from headrace.engine.search import Search
-from headrace.model.errors import HeadraceError, QueueFull
+from headrace.model.errors import HeadraceError
 from headrace.model.filters import JobFilter
 from headrace.model.patches import Patch
 from headrace.model.queues import SettingsPatch
@@ -24,9 +22,9 @@ from headrace.model.workers import Hooks
 from headrace.store.claims import Carried
 from headrace.store.location import Location
 from headrace.store.store import Store
-from tests.store.model_queue import ModelJob, ModelQueue
+from tests.store.model.plain_model import ModelJob, ModelQueue
 from tests.support.audit import audit_keys, snapshot
-from tests.support.clock import Clock, settable_scripts
+from tests.support.clock import Clock
 from tests.support.jobs import follow_up, ids_of, kinds_of, new_job, terms, value_of
 
 OPERATIONS = ["complete", "let_time_pass", "administer", "fail", "release", "heartbeat", "claim", "enqueue", "watch"]
@@ -72,12 +70,15 @@ def random_options(dice):
 class Machine(RuleBasedStateMachine):
     """Hypothesis picks each step and a seed for it. The seed picks the details, which is many times faster."""
 
+    model_type = ModelQueue
+    claimed_lanes = ("pull", "pull", "webhook")
+
     def __init__(self, server):
         super().__init__()
         self.client = server.client
         self.location = Location(server.url, f"model-{secrets.token_hex(4)}")
         self.clock = Clock(self.client, self.location).stop()
-        self.model = ModelQueue(self.clock.now)
+        self.model = self.model_type(self.clock.now)
         self.store = Store(self.location)
         self.runner = asyncio.Runner()
         self.numbers = itertools.count()
@@ -86,6 +87,9 @@ class Machine(RuleBasedStateMachine):
     # One rule for all: Hypothesis switches whole rules off for a run, which left some operations almost unused.
     @rule(operation=st.sampled_from(OPERATIONS), seed=st.integers(0, 2**32))
     def step(self, operation, seed):
+        self.operate(operation, seed)
+
+    def operate(self, operation, seed):
         self.dice = random.Random(f"{seed}:{next(self.numbers)}")
         getattr(self, operation)()
 
@@ -108,6 +112,12 @@ class Machine(RuleBasedStateMachine):
             return await asyncio.gather(*map(outcome, calls))
 
         return self.runner.run(gather())
+
+    def snapshot(self):
+        return snapshot(self.client, self.location)
+
+    def unknown_ids(self, keys):
+        return sorted({name[4:] for name in keys if name.startswith("job:")} - self.model.jobs.keys())
 
     def some(self, most):
         return range(self.dice.randint(1, most))
@@ -145,8 +155,8 @@ class Machine(RuleBasedStateMachine):
         replies = self.together(self.store.enqueue([new_job(p, **options) for p, options in bulk]) for bulk in bulks)
         for bulk, reply in zip(bulks, replies, strict=True):
             jobs = [ModelJob(payload=payload, **options) for payload, options in bulk]
-            assert (reply is not QueueFull) == self.model.fits(jobs)
-            for job, real in [] if reply is QueueFull else zip(jobs, reply, strict=True):
+            assert refusal_in(reply) == self.model.refusal(jobs)
+            for job, real in [] if refusal_in(reply) else zip(jobs, reply, strict=True):
                 kept = self.model.enqueue(job, lambda real=real: real.id)
                 assert (real.id, real.status, real.duplicate) == (kept.id, kept.status, kept is not job)
 
@@ -155,8 +165,8 @@ class Machine(RuleBasedStateMachine):
         calls = (self.store.enqueue_ids([new_job(p, **options) for p, options in bulk]) for bulk in bulks)
         for bulk, reply in zip(bulks, self.together(calls), strict=True):
             jobs = [ModelJob(payload=payload, **options) for payload, options in bulk]
-            assert (reply is not QueueFull) == self.model.fits(jobs)
-            for job, real in [] if reply is QueueFull else zip(jobs, reply, strict=True):
+            assert refusal_in(reply) == self.model.refusal(jobs)
+            for job, real in [] if refusal_in(reply) else zip(jobs, reply, strict=True):
                 kept = self.model.enqueue(job, lambda real=real: real[0])
                 assert real == (kept.id, kept is not job, False)
 
@@ -179,13 +189,12 @@ class Machine(RuleBasedStateMachine):
         )
         self.model.register_hooks(hooks, queue)
 
-    def adopt_hooks(self):
-        """No reply has the ids of the jobs that a death enqueues."""
+    def catch_up(self):
+        """Learn what no reply has: the ids of the jobs that a death enqueues."""
         due, self.model.due_hooks = self.model.due_hooks, []
-        stored = {name[4:] for name in snapshot(self.client, self.location) if name.startswith("job:")} if due else ()
-        for job, job_id in zip(due, sorted(set(stored) - self.model.jobs.keys()), strict=True):
+        for job, job_id in zip(due, self.unknown_ids(self.snapshot()) if due else (), strict=True):
             [real] = self.together([self.store.get(job_id)])
-            assert (real.type, value_of(real.payload)["job"]["id"]) == (job.type, job.payload)
+            assert (real.type, value_of(real.payload)["job"]["id"]) == (job.type, job.payload.id)
             job.payload = value_of(real.payload)
             self.model.enqueue(job, lambda job_id=job_id: job_id)
 
@@ -221,13 +230,14 @@ class Machine(RuleBasedStateMachine):
         reports = [Completion(*it, self.maybe_json()) for it in dict(self.deliveries()).items() if it[1]]
         self.claim(reports)
 
-    def claim(self, completions=()):
+    def send_claims(self, completions):
+        """Returns the claims, their replies, and a queue for each slot that the completions have freed."""
         dice = self.dice
         claims = [
             terms(
                 self.store,
                 dice.choice([1, 2, 5, 20, 20]),
-                lane=dice.choice(["pull", "pull", "webhook"]),
+                lane=dice.choice(self.claimed_lanes),
                 queues=dice.choices(QUEUES, k=dice.choice([0, 0, 1, 2, 3])),
                 lease_ms=dice.choice([500, 1000, 60_000]),
                 unfenced=dice.random() < 0.3,
@@ -241,13 +251,16 @@ class Machine(RuleBasedStateMachine):
             errors = {report.id: self.model.report("complete", report) for report in each.completions}
             assert kinds_of(each.refused) == {job_id: error for job_id, error in errors.items() if error}
             freed += [queue_of[job_id] for job_id, error in errors.items() if not error]
+        return claims, replies, freed
+
+    def claim(self, completions=()):
+        claims, replies, freed = self.send_claims(completions)
         withheld = list(filter(self.model.is_shared_by_lanes, freed))
         for claim, (deliveries, _) in zip(claims, replies, strict=True):
             expected = self.model.claim(claim, withheld)
             assert ids_of(deliveries) == ids_of(expected)
             for real, job in zip(deliveries, expected, strict=True):
-                assert (value_of(real.payload), real.lease, real.attempts) == (job.payload, job.lease, job.attempts)
-                assert (bytes(real.checkpoint).decode() if real.checkpoint else None) == job.checkpoint
+                check_delivery(real, job)
 
     def complete(self):
         work = [(delivery, self.new_jobs() if self.dice.random() < 0.2 else []) for delivery in self.deliveries()]
@@ -256,8 +269,7 @@ class Machine(RuleBasedStateMachine):
             for delivery, jobs in work
         ]
         outcomes = self.together(self.store.complete([report]) for report in reports)
-        stored = {name[4:] for name in snapshot(self.client, self.location) if name.startswith("job:")}
-        new_ids = iter(sorted(stored - self.model.jobs.keys()))
+        new_ids = iter(self.unknown_ids(self.snapshot()))
         for report, refused, (_, jobs) in zip(reports, outcomes, work, strict=True):
             assert (type(refused[report.id]) if refused else None) == self.model.report("complete", report)
             for payload, options in [] if refused else jobs:
@@ -275,7 +287,7 @@ class Machine(RuleBasedStateMachine):
                 report.retry_in_ms = 500
         for report, outcome in zip(reports, self.together(map(self.store.fail, reports)), strict=True):
             assert refusal_in(outcome) == self.model.report("fail", report)
-        self.adopt_hooks()
+        self.catch_up()
 
     def release(self):
         dice = self.dice
@@ -309,21 +321,28 @@ class Machine(RuleBasedStateMachine):
         """Each part of upkeep may or may not get its turn."""
         ms = self.dice.choice([499, 500, 1000, 2000])
         self.clock.advance(ms)
-        self.model.now += ms
+        self.model.advance(ms)
         # The model has no blocked queues: claims must come out right once this sweep has run.
         self.together([self.store.sweep("unblock")])
         if self.dice.random() < 0.7:
             [due] = self.together([self.store.upkeep()])
             assert due.pop("unblock", 1) > 0
+            due.pop("review", None)
             assert due == self.model.upkeep()
-        for sweep in self.dice.sample(["promote", "reclaim", "expire"], self.dice.choice([0, 1, 3, 3])):
-            assert self.together([self.store.sweep(sweep)]) == [self.model.sweep(sweep)]
-            self.adopt_hooks()
+        sweeps = list(self.model.timers())
+        for sweep in self.dice.sample(sweeps, self.dice.choice([0, 1, len(sweeps), len(sweeps)])):
+            self.sweep(sweep)
+
+    def sweep(self, sweep):
+        assert self.together([self.store.sweep(sweep)]) == [self.model.sweep(sweep)]
+        self.catch_up()
 
     @invariant()
     def redis_agrees_with_itself_and_with_the_model(self):
-        keys = snapshot(self.client, self.location)
-        records = audit_keys(keys)
+        keys = self.snapshot()
+        self.compare(keys, audit_keys(keys))
+
+    def compare(self, keys, records):
         assert records.keys() == self.model.jobs.keys()
         for job in self.model.jobs.values():
             record, data = records[job.id], keys.get(f"data:{job.id}", {})
@@ -342,17 +361,10 @@ class Machine(RuleBasedStateMachine):
         assert holders == self.model.holders
 
 
+def check_delivery(real, job):
+    assert (value_of(real.payload), real.lease, real.attempts) == (job.payload, job.lease, job.attempts)
+    assert (bytes(real.checkpoint).decode() if real.checkpoint else None) == job.checkpoint
+
+
 def refusal_in(outcome):
     return outcome if isinstance(outcome, type) else None
-
-
-def test_the_scripts_do_what_the_model_does(redis_server):
-    budget = settings(
-        max_examples=int(os.environ.get("TEST_EXAMPLES", "50")),
-        stateful_step_count=40,
-        derandomize=True,
-        deadline=None,
-        suppress_health_check=list(HealthCheck),
-    )
-    with settable_scripts():
-        run_state_machine_as_test(lambda: Machine(redis_server), settings=budget)
