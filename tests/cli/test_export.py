@@ -11,6 +11,8 @@ from headrace.model.webhooks import Webhook, encode_webhook
 from headrace.store.location import Location
 from tests.support.audit import audit, snapshot
 from tests.support.commands import Commands
+from tests.support.flow import bound, put_budget, slots
+from tests.support.flow_samples import fill_with_flow, lasting
 from tests.support.jobs import HOUR_MS, KEPT, claim_all, complete, enqueue, fail, new_job, start
 from tests.support.processes import Server, location_flags
 from tests.support.redis_server import RedisServer
@@ -168,7 +170,7 @@ def replacing(old, new):
         (lambda text: text[:-40], "line 313: not valid JSON"),
         (lambda text: text.replace(text.split("\n")[5] + "\n", ""), "counts 312 items, but 311"),
         (lambda text: text + text, "line 315: comes after"),
-        (replacing('"version":1', '"version":2'), "upgrade"),
+        (replacing('"version":1', '"version":3'), "upgrade"),
         (replacing('"status":"ready"', '"status":"resting"'), "line 309: head: status"),
         (replacing('"status":"ready"', '"status":"dead"'), "purge_at"),
         (replacing('"status":"ready"', '"status":"ready","priority":null'), "null"),
@@ -233,3 +235,46 @@ async def test_an_import_that_fills_redis_can_be_finished(cli, store, tmp_path):
 
         assert 0 < outcome["existing"] < 2000
         assert len(audit(small.client, target)) == 2000
+
+
+def version_of(export):
+    return json.loads(export.partition("\n")[0])["version"]
+
+
+async def test_flow_control_is_copied_in_an_export_of_version_2(cli, there, store, client, location, target):
+    await enqueue(store)
+    assert version_of(cli("export", "-")) == 1
+    await fill_with_flow(store)
+
+    export = cli("export", "-")
+    said = there("import", "-", stdin=export.encode())
+
+    assert version_of(export) == 2
+    assert said == "Imported 21 jobs, 3 budgets, 2 buckets, 1 cron group, 2 cron entries.\n"
+    audit(client, target)
+    assert lasting(copy := snapshot(client, target)) == lasting(snapshot(client, location))
+    assert there.json("import", "-", stdin=export.encode())[0]["existing"] == 29
+    assert snapshot(client, target) == copy
+
+
+async def test_a_namespace_with_only_a_budget_is_exported(cli, there, store):
+    await put_budget(store, "b", slots(1))
+
+    assert there("import", "-", stdin=cli("export", "-").encode()) == "Imported 1 budget.\n"
+
+
+async def test_an_import_stops_at_a_job_that_could_never_pay_and_can_be_finished(cli, store, client, location):
+    await put_budget(store, "b", slots(5))
+    jobs = [await enqueue(store, sequence="s", **bound("b", cost)) for cost in (1, 5, 1)]
+    cli("export", "all.jsonl")
+    for job in jobs:
+        await store.delete(job.id)
+    await put_budget(store, "b", slots(2))
+
+    line = cli.error(1, "import", "all.jsonl")
+
+    assert f"the job '{jobs[1].id}' is refused" in line
+    assert "a cost of 5 is past the capacity of the budget 'b'" in line
+    assert list(audit(client, location)) == [jobs[0].id]
+    await put_budget(store, "b", slots(5))
+    assert cli.json("import", "all.jsonl")[0]["imported"] == 2

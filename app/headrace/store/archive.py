@@ -3,10 +3,22 @@
 from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple
 
+import msgspec
 from msgspec import Raw, Struct
 
-from headrace.model.archive import EntryItem, GroupItem, Item, JobItem, SettingsItem
+from headrace.model.archive import (
+    BucketItem,
+    BudgetItem,
+    EntryItem,
+    GroupItem,
+    Item,
+    JobItem,
+    SettingsItem,
+    stored_body,
+)
+from headrace.model.errors import Conflict, quote
 from headrace.model.limits import Limits
+from headrace.model.refusals import REFUSED, FlowRefusal
 from headrace.store.location import Location
 from headrace.store.redis.calls import Calls, encode
 
@@ -18,6 +30,27 @@ class Damaged(NamedTuple):
     """Stands for a record that cannot be read."""
 
     what: str
+
+
+class Refused(Conflict):
+    """An item cannot be stored. `fates` are those of the items before it, and none after it was looked at."""
+
+    def __init__(self, refusal: FlowRefusal, fates: list[Fate], item: bytes | None) -> None:
+        super().__init__(f"{_name(item)} is refused: {_reason(refusal)}" if item else _reason(refusal))
+        self.refusal = refusal
+        self.fates = fates
+
+
+def _name(item: bytes) -> str:
+    fields = msgspec.json.decode(item)
+    names = [quote(fields[name]) for name in ("id", "key", "bucket", "group", "name") if name in fields]
+    return f"the {fields['kind'].replace('_', ' ')} {' '.join(names)}"
+
+
+def _reason(refusal: FlowRefusal) -> str:
+    if refusal.reason == "no_budget":
+        return f"there is no budget {quote(refusal.key)}; create it first"
+    return str(refusal.error())
 
 
 def _job(job_id: str, reply: Any) -> JobItem | Damaged:
@@ -43,6 +76,8 @@ def _as_texts(value: Any) -> Any:
 
 def encode_item(item: Item) -> bytes:
     """For restore(). The item must have been checked."""
+    if isinstance(item, JobItem | EntryItem):
+        item = msgspec.structs.replace(item, body=stored_body(item))
     return encode(_as_texts(item))
 
 
@@ -63,6 +98,19 @@ class Archive:
         texts = await self._calls.one("dump", {"of": "settings", "queues": queues})
         return [SettingsItem(queue, Raw(text)) for queue, text in zip(queues, texts, strict=True) if text]
 
+    async def budget_keys(self) -> list[str]:
+        return await self._calls.names("budgets")
+
+    async def budget(self, key: str) -> BudgetItem | Damaged | None:
+        record = await self._calls.one("dump", {"of": "budget", "key": key})
+        return Damaged(f"the budget {quote(key)}") if record == b"damaged" else record and BudgetItem(key, Raw(record))
+
+    async def buckets(self, key: str, cursor: str = "0") -> tuple[list[BucketItem], str | None]:
+        """Some of those with a policy or a pause of their own, and the cursor for more. One may come twice."""
+        following, rows = await self._calls.one("dump", {"of": "buckets", "key": key, "cursor": cursor})
+        items = [BucketItem(key=key, bucket=name.decode(errors="replace"), record=Raw(text)) for name, text in rows]
+        return items, following and following.decode()
+
     async def jobs(self, ids: Sequence[str]) -> tuple[list[JobItem | Damaged], int]:
         """Large jobs end it early, so it also says how many ids it got to."""
         replies = await self._calls.one("dump", {"of": "jobs", "ids": ids})
@@ -77,7 +125,17 @@ class Archive:
         ]
         return record and GroupItem(group, Raw(record)), entries
 
-    async def restore(self, items: Sequence[bytes], last_id: str | None = None) -> list[Fate]:
-        """Takes up to a SLICE of encoded items. No id up to `last_id` will be given to a new job."""
-        request = {"items": [*map(Raw, items)], "last_id": last_id or ""}
-        return [fate.decode() for fate in await self._calls.one("restore", request)]
+    async def restore(
+        self, items: Sequence[bytes], last_id: str | None = None, *, foresees_flow: bool = False
+    ) -> list[Fate]:
+        """Takes up to a SLICE of encoded items, and may raise Refused. No id up to `last_id` will go to a new job.
+
+        `foresees_flow` has it refuse at once if the namespace could not take flow control.
+        """
+        request = {"items": [*map(Raw, items)], "last_id": last_id or "", "foresees_flow": foresees_flow}
+        replies = await self._calls.one("restore", request)
+        fates = [reply.decode() for reply in replies if not reply.startswith(REFUSED)]
+        if len(fates) < len(replies):
+            refusal = msgspec.json.decode(replies[-1].removeprefix(REFUSED), type=FlowRefusal)
+            raise Refused(refusal, fates, items[len(fates)] if items else None)
+        return fates

@@ -13,12 +13,12 @@ from headrace.cli.admin.common import INTERRUPTED, Link, Stop, examples, json_fl
 from headrace.cli.admin.exporting import describe_items
 from headrace.cli.admin.output import note, print_json, progress_bar, show
 from headrace.cli.admin.staging import Stage, checking
-from headrace.model.archive import VERSION, End, EntryItem, GroupItem, Header, Item
+from headrace.model.archive import VERSIONS, End, EntryItem, GroupItem, Header, Item, uses_flow
 from headrace.model.archive_checks import check_item
-from headrace.model.errors import InvalidInput, Unavailable, about, quote
+from headrace.model.errors import Conflict, InvalidInput, Unavailable, about, quote
 from headrace.model.limits import MIB, Limits
 from headrace.model.values import compact_stored
-from headrace.store.archive import Fate, encode_item
+from headrace.store.archive import Fate, Refused, encode_item
 from headrace.store.redis.calls import SLICE, UNREADABLE
 
 Staged = tuple[type, bytes]
@@ -41,8 +41,9 @@ def _read_header(values: Iterator[tuple[str, bytes]]) -> Header:
         fields = {}
     if fields.get("kind") != Header.__struct_config__.tag:
         raise InvalidInput(f"{place}: an export starts with its header; for new jobs, use `headrace enqueue --file`")
-    if isinstance(version := fields.get("version"), int) and version != VERSION:
-        raise InvalidInput(f"{place}: this Headrace reads exports of version {VERSION}, not {version}; upgrade it")
+    if isinstance(version := fields.get("version"), int) and version not in VERSIONS:
+        known = " or ".join(map(str, VERSIONS))
+        raise InvalidInput(f"{place}: this Headrace reads exports of version {known}, not {version}; upgrade it")
     with about(place):
         return JSON.decode(text, Header, Limits())
 
@@ -55,8 +56,9 @@ def _read_line(text: bytes, limits: Limits) -> Item | End:
     return line
 
 
-def _stage_items(values: Iterator[tuple[str, bytes]], stage: Stage[Staged]) -> None:
-    groups, limits = set(), Limits()
+def _stage_items(values: Iterator[tuple[str, bytes]], stage: Stage[Staged]) -> bool:
+    """Returns whether any of them uses flow control."""
+    groups, limits, has_flow = set(), Limits(), False
     for place, text in values:
         with about(place):
             item = _read_line(text, limits)
@@ -68,6 +70,7 @@ def _stage_items(values: Iterator[tuple[str, bytes]], stage: Stage[Staged]) -> N
                     )
                 break
             check_item(item)
+            has_flow = has_flow or uses_flow(item)
             if isinstance(item, GroupItem):
                 groups.add(item.group)
             elif isinstance(item, EntryItem) and item.group not in groups:
@@ -77,11 +80,12 @@ def _stage_items(values: Iterator[tuple[str, bytes]], stage: Stage[Staged]) -> N
         raise InvalidInput(f"the export has no end after {stage.count:,} items, so it was cut short; copy it again")
     for place, _ in values:
         raise InvalidInput(f"{place}: comes after the export's end; import one export at a time")
+    return has_flow
 
 
-def _restore(link: Link, header: Header, stage: Stage[Staged]) -> dict[Fate, Counter[type]]:
+def _restore(link: Link, header: Header, stage: Stage[Staged], *, has_flow: bool) -> dict[Fate, Counter[type]]:
     fates: dict[Fate, Counter[type]] = defaultdict(Counter)
-    link.run(link.archive.restore([], header.last_id))
+    link.run(link.archive.restore([], header.last_id, foresees_flow=has_flow))
     with progress_bar("Importing", stage.count) as advance:
         for part in stage.slices():
             kinds, texts = zip(*part, strict=True)
@@ -110,10 +114,12 @@ def import_(link: Link, file: BinaryIO, as_json: bool) -> None:
     with Stage[Staged](SLICE) as stage:
         with checking(file, _LONGEST_LINE) as values:
             header = _read_header(values)
-            _stage_items(values, stage)
+            has_flow = _stage_items(values, stage)
         is_new_name = header.namespace != link.store.location.namespace and link.is_unused()
         try:
-            fates = _restore(link, header, stage)
+            fates = _restore(link, header, stage, has_flow=has_flow)
+        except Refused as error:
+            raise Conflict(f"the import has stopped: {error}. Running it again then finishes it") from None
         except Unavailable as error:
             raise Unavailable(f"{error}. Run the import again to finish it") from None
         except KeyboardInterrupt:
