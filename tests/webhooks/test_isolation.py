@@ -6,6 +6,7 @@ from pathlib import Path
 
 import psutil
 
+from tests.support.flow import window
 from tests.support.http import enqueue, enqueue_bulk, finished, job
 from tests.support.jobs import KEPT
 from tests.support.processes import Server, location_flags
@@ -31,6 +32,14 @@ def with_fake_names(tmp_path, *flags):
 
 def to_slow_names(url, names):
     return [job(webhook={"url": url.replace("127.0.0.1", f"slow{n}.test")}, **LONG) for n in range(names)]
+
+
+def test_a_job_that_is_put_off_gives_its_tokens_back(location, receiver):
+    with Server(*location_flags(location), "--webhook-concurrency", 8) as server:
+        server.http.put("/budgets/b", json=window(100, 3_600_000)).raise_for_status()
+        enqueue_bulk(server.http, [job(webhook={"url": receiver.on(hang)}, budgets=[{"key": "b"}], **LONG)] * 10)
+
+        wait_until(lambda: len(receiver.requests) == 2 and server.http.get("/budgets/b").json()["available"] == 98)
 
 
 def test_a_job_overtakes_a_stuck_receivers_backlog(location, receiver):

@@ -79,7 +79,7 @@ class Sender:
             keys = self._keys if job.hidden.secret is None else parse_own_secret(job.hidden.secret)
             return await self._deliver(url, job, keys)
         except Crowded as crowded:
-            return Release(job.id, job.lease, crowded.delay_ms)
+            return Release(job.id, job.lease, crowded.delay_ms, undelivered=True)
         except AddressRefused as error:
             return _failure(job, "AddressRefused", str(error), kill=True)
         except InvalidInput as error:

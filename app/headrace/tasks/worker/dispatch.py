@@ -40,7 +40,7 @@ class _Dispatcher:
 
     async def _execute_apart(self, pool: ChildPool, delivery: Delivery) -> Outcome | None:
         if self._suspects >= _MOST_SUSPECTS:
-            return Release(delivery.id, delivery.lease, _SUSPECT_DELAY_MS)
+            return Release(delivery.id, delivery.lease, _SUSPECT_DELAY_MS, undelivered=True)
         self._suspects += 1
         try:
             return await pool.execute(delivery)
