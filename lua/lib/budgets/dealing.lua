@@ -37,7 +37,7 @@ local function deal(work, pool, place_name, gained)
     local job, priority = next_parked(work, pool, place_name)
     local position = job and job.held_for
     local cost = job and job.budgets[position].cost
-    if job and cost > spare and not select(2, standing.lacking(work, job)) then
+    if job and cost > available and not select(2, standing.lacking(work, job)) then
       -- Cheaper jobs stay behind it, or it might never have enough. This takes no move, or enough places with such
       -- a job would have the review postponed for ever.
       return cost

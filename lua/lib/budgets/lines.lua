@@ -144,12 +144,11 @@ function lines.note_return(work, job)
   end
 end
 
--- The position of a binding whose tokens are being saved up for a costly job that comes before this one.
+-- The position of a binding in whose pool a job is parked that comes before this one, such as a costly one for which
+-- the tokens are being saved up.
 local function saved_for_another(work, job)
   for i, pool in ipairs(pools.of(work, job.budgets)) do
-    local id, order = standing.compare_with_parked(work, job, pool)
-    local other = order == -1 and holds.find(work, id, standing.is_right)
-    if other and other.held_for and standing.lacking(work, other) == other.held_for then
+    if select(2, standing.compare_with_parked(work, job, pool)) == -1 then
       return i
     end
   end

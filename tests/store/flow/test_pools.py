@@ -96,3 +96,16 @@ async def test_a_costly_job_in_one_queue_does_not_put_off_a_cheaper_one_in_anoth
     await store.sweep("review")
 
     assert payloads_of(await claim(store)) == ["cheaper"]
+
+
+@pytest.mark.parametrize("cheap_jobs", [1, 2])
+async def test_a_costly_job_that_can_pay_again_goes_before_the_cheap_ones_on_offer(store, cheap_jobs):
+    await put_budget(store, "b", slots(3))
+    await enqueue(store, **bound("b"))
+    running = await claim_one(store)
+    await enqueue_each(store, ["cheap"] * cheap_jobs, group="g", **bound("b"))
+    await enqueue(store, "costly", priority=0, **bound("b", cost=3))
+
+    await complete(store, running)
+
+    assert payloads_of(await claim(store)) == ["costly"]
