@@ -95,6 +95,10 @@ function choosing.deliver_each(work, cursors, chosen, advance, open_best, delive
       if job then
         is_started, wants_more = deliver(job)
       end
+      -- A job that has expired or is damaged may free the next of its sequence, in a queue that has no cursor.
+      if job and not is_started and job.sequence or next(work.damaged) then
+        work.flow.has_let_go = true
+      end
       reviews.run(work)
       if job and is_started and cursor.room then
         cursor.room.left = cursor.room.left - 1

@@ -5,7 +5,7 @@ import asyncio
 import pytest
 
 from tests.support.flow import bound, payloads_of, put_budget, slots
-from tests.support.jobs import claim, claim_one, enqueue
+from tests.support.jobs import claim, claim_one, enqueue, terms
 
 pytestmark = pytest.mark.anyio
 
@@ -28,3 +28,16 @@ async def test_so_does_one_that_another_claim_of_the_call_has_taken(store):
     claims = await asyncio.gather(claim(store, 1, queues=["a"]), claim(store, 1))
 
     assert [*map(payloads_of, claims)] == [[0], [1]]
+
+
+@pytest.mark.parametrize("ending", ["expired", "lost"])
+async def test_a_claim_that_ends_a_job_does_not_miss_the_next_of_its_sequence(store, clock, client, location, ending):
+    first = await enqueue(store, queue="a", group="g", sequence="s", expires_in_ms=5)
+    await enqueue(store, "next", queue="b", group="g", sequence="s")
+    clock.advance(5)
+    if ending == "lost":
+        client.unlink(f"{location.prefix}job:{first.id}")
+
+    deliveries, more = await store.claim(terms(store, queues=["a", "b"]))
+
+    assert deliveries or more
