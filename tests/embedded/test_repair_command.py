@@ -72,7 +72,7 @@ async def test_it_refuses_a_newer_format(data):
             await data.fill(store, 1)
         await data.fill(store, 1)
         with data.client() as client:
-            client.hset(f"{data.location.prefix}meta", "format", 2)
+            client.hset(f"{data.location.prefix}meta", "format", 3)
     before = data.files()
 
     with pytest.raises(StartupError, match="not repaired: a newer Headrace"):

@@ -11,6 +11,7 @@ from headrace.cli.admin.output import counted, progress_bar, show
 from headrace.cli.admin.times import local_time
 from headrace.cli.logs import configure_logs
 from headrace.cli.options import data_dir_option
+from headrace.model.archive import BudgetItem
 from headrace.store.embedded.repair import steps
 from headrace.store.embedded.repair.report import AGAIN_FILE, LOST_FILE, Hole, Report
 
@@ -45,6 +46,8 @@ def _describe(report: Report, kept: Path) -> Iterator[str]:
     yield f"Saved {describe_items(report.saved)}{where}."
     if report.lost:
         yield f"Known to be lost: {describe_items(report.lost)}. See {kept / LOST_FILE}."
+    if report.lost[BudgetItem]:
+        yield "A lost budget that is in use has a stand-in policy. Check `headrace budgets`, and set it again."
     if report.may_run_again:
         jobs = counted(report.may_run_again, "saved job")
         yield f"{jobs} may already have run, or been cancelled or deleted, and will run. See {kept / AGAIN_FILE}."

@@ -11,20 +11,23 @@ import msgspec
 from msgspec import Raw
 from redis import Redis
 
-from headrace.model.archive import EntryItem, GroupItem, Item, JobItem, SettingsItem
-from headrace.model.archive_checks import check_item
-from headrace.model.errors import InvalidInput, quote
+from headrace.model.archive import BucketItem, BudgetItem, EntryItem, GroupItem, Item, JobItem, SettingsItem
+from headrace.model.archive_checks import ANY_LENGTH, check_item
+from headrace.model.errors import InvalidInput, Rejected, quote
+from headrace.model.refusals import FlowRefusal
 from headrace.model.schedules import next_run
 from headrace.store.archive import Archive, Fate, encode_item
+from headrace.store.budgets import Budgets
 from headrace.store.embedded.folder import embedded_location, socket_path
+from headrace.store.embedded.repair.indexes import memberships
 from headrace.store.embedded.repair.replay import KEY
-from headrace.store.redis.calls import SLICE, UNREADABLE
+from headrace.store.embedded.repair.stand_ins import make_payable
+from headrace.store.redis.calls import SLICE, UNREADABLE, Calls
 
 T = TypeVar("T")
 
 _LOST_ERROR = "this error's record was in a damaged part of the log"
 _REQUIRED = {"completed": {"completed_at"}, "dead": {"dead_at", "dead_reason"}}
-_TIMERS = {"scheduled": "scheduled", "in_flight": "leases", "completed": "finished", "dead": "finished"}
 
 
 class Unfit(NamedTuple):
@@ -63,6 +66,7 @@ class Records:
         self.prefix = location.prefix
         self.client = connect(folder)
         self._archive = Archive(location)
+        self._calls = Calls(location, ANY_LENGTH)
         self._runner = asyncio.Runner()
 
     def __enter__(self) -> Self:
@@ -71,6 +75,7 @@ class Records:
     def __exit__(self, *_: object) -> None:
         with self._runner, self.client:
             self._runner.run(self._archive.close())
+            self._runner.run(self._calls.close())
 
     def names(self, kind: str) -> Iterator[str]:
         """What follows `<kind>:` in the keys of that kind. One may come twice while Valkey resizes its table."""
@@ -83,6 +88,9 @@ class Records:
     def restore(self, items: list[Item], last_id: str | None = None) -> list[Fate]:
         return self._runner.run(self._archive.restore([*map(encode_item, items)], last_id))
 
+    def make_payable(self, refusal: FlowRefusal) -> bool:
+        return self._runner.run(make_payable(Budgets(self._calls, ANY_LENGTH), refusal))
+
     def jobs(self, ids: Iterable[str]) -> Iterator[list[FoundJob | Unfit]]:
         """In slices of a bounded size, without the jobs whose retention is over."""
         for part in slices(ids):
@@ -93,9 +101,11 @@ class Records:
                 part = part[reached:]
 
     def others(self) -> Iterator[Item | Unfit]:
-        """Settings, and each cron group before its entries."""
+        """Settings, each budget before its buckets, and each cron group before its entries."""
         for queue, record in self.client.hscan_iter(f"{self.prefix}settings"):
             yield _checked(SettingsItem(queue.decode(errors="replace"), Raw(record)), quote(queue))
+        for key in self.names("budget"):
+            yield from self._budget(key)
         for name in self.names("cron"):
             try:
                 group, entries = self._runner.run(self._archive.cron(name))
@@ -106,16 +116,34 @@ class Records:
             except UnicodeDecodeError:
                 yield Unfit(GroupItem, quote(name))
 
+    def _budget(self, key: str) -> Iterator[Item | Unfit]:
+        budget = self._runner.run(self._archive.budget(key))
+        yield _checked(budget, quote(key)) if isinstance(budget, BudgetItem) else Unfit(BudgetItem, quote(key))
+        cursor: str | None = "0"
+        while cursor:
+            try:
+                buckets, cursor = self._runner.run(self._archive.buckets(key, cursor))
+            except Rejected:
+                # A garbled field name has left a record that scripts cannot compute with.
+                yield Unfit(BucketItem, quote(key))
+                return
+            yield from (_checked(each, f"{quote(key)} {quote(each.bucket)}") for each in buckets)
+
+    def is_flow_readable(self) -> bool:
+        """Scripts take a garbled pool for an empty one, and read a job's spare head only once the job is lost."""
+        try:
+            for name in ("spares", *(f"budget:{key}" for key in self.names("budget"))):
+                for field, text in self.client.hscan_iter(self.prefix + name, count=1000):
+                    field.decode(), msgspec.json.decode(text)
+        except UNREADABLE:
+            return False
+        return True
+
     def are_indexed(self, found: list[FoundJob]) -> bool:
-        """Whether each is in the two sorted sets that docs/storage.md gives for its status."""
         pipeline = self.client.pipeline(transaction=False)
         for item, head, _ in found:
-            status, place = head["status"], f"{head.get('lane', 'pull')}:{head['queue']}"
-            pipeline.zscore(f"{self.prefix}ids:{status}:{place}", item.id)
-            if status == "ready":
-                pipeline.zscore(f"{self.prefix}ready:{place}", item.id)
-            else:
-                pipeline.zscore(f"{self.prefix}{_TIMERS[status]}", f"{item.id}:{place}")
+            for name, member in memberships(item.id, head):
+                pipeline.zscore(self.prefix + name, member)
         return all(isinstance(score, float) for score in pipeline.execute(raise_on_error=False))
 
     def count_jobs(self) -> tuple[int, int]:

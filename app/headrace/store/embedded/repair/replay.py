@@ -27,11 +27,12 @@ _NAMESPACE = rb"headrace:\{[\w.-]{1,64}\}:"
 ID = re.compile(_ID)
 KEY = re.compile(
     _NAMESPACE
-    + rb"(?:(job|data|errors|damaged):(?=%b\Z)|(unique|cron|ids):|(meta|settings|ticks)\Z)(?P<name>.*)" % _ID,
+    + rb"(?:(job|data|errors|damaged):(?=%b\Z)|(unique|open|budget|cron|ids):|(meta|settings|ticks)\Z)(?P<name>.*)"
+    % _ID,
     re.DOTALL,
 )
 """The keys that matter. `ids` tells only which jobs there were."""
-# JSON holds no line break, so no payload can pass for one of these.
+# Stored JSON holds no carriage return, so no payload can pass for one of these.
 _REMAINS = re.compile(rb"\$25\r\n(%b)(?=\r\n)|\n(%b(job|data):%b)\r\n" % (_ID, _NAMESPACE, _ID))
 
 _BATCH_BYTES = 100_000
@@ -133,7 +134,7 @@ class Replay:
         elif kind == b"job":
             self._send(b"SET", key, value)
             self._send(b"SADD", CURRENT, key)
-        elif kind in (b"unique", b"damaged"):
+        elif kind in (b"unique", b"open", b"damaged"):
             self._send(b"SET", key, value)
 
     def _remove(self, key: bytes) -> None:
@@ -150,7 +151,7 @@ class Replay:
         if kind == b"ids":
             if name == b"ZADD" and (ids := list(filter(ID.fullmatch, rest))):
                 self._send(b"SADD", NAMED, *ids)
-        elif name == b"HSET" and kind in (b"meta", b"data", b"settings", b"cron"):
+        elif name == b"HSET" and kind in (b"meta", b"data", b"settings", b"budget", b"cron"):
             for field, value in _pairs(rest):
                 if self._is_meta(field, value) if kind == b"meta" else self._is_json(value):
                     self._send(name, key, field, value)

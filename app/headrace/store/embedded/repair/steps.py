@@ -125,9 +125,9 @@ class _Repair:
         ):
             with connect(replayed) as client:
                 Replay(client, report).run(self._parts)
-            Rebuild(report, lost, again).run(replayed, self._new)
+            stored = Rebuild(report, lost, again).run(replayed, self._new)
         report.is_garbled |= was_refused and not report.holes
-        report.saved, _ = self._prove(at_least=report.saved[JobItem])
+        report.saved, _ = self._prove(at_least=stored)
 
     def _prove(self, at_least: int = 0) -> tuple[Counter[type], str | None]:
         """Load the new log as a start would, and read all that is in it. Also returns the last id given out."""
@@ -190,6 +190,8 @@ def _check(records: Records, counts: Counter[type]) -> int:
         if isinstance(item, Unfit):
             raise _Refused("a record of the result is damaged")
         counts[type(item)] += 1
+    if not records.is_flow_readable():
+        raise _Refused("the result's flow control is damaged")
     for part in records.jobs(records.names("job")):
         fit = [job for job in part if isinstance(job, FoundJob) and not job.is_mended]
         if len(fit) < len(part) or not records.are_indexed(fit):
