@@ -11,6 +11,8 @@ from headrace.store.location import Location
 ADDED_TO_JOBS = {"grace_until", "heard_at_us"}
 ADDED_TO_TALLIES = {"queues", "newcomers"}
 ADDED_TOTALS = {"died"}
+# The first release asks for a consumer's other fields by name. Only the step to format 2 reads this one.
+ADDED_TO_WORKERS = {"format"}
 
 # A stored record may leave these out. A reply may not.
 RECORD_DEFAULTS = {"priority": 32768, "attempts": 0}
@@ -175,6 +177,8 @@ def _parse_key(name, kind, value, expires):
         value = RECORD_DEFAULTS | value
     elif name.startswith("tally:"):
         value = {field: count for field, count in value.items() if field not in ADDED_TO_TALLIES}
+    elif name.startswith("worker:"):
+        value = {field: text for field, text in value.items() if field not in ADDED_TO_WORKERS}
     elif name.startswith("starts:"):
         value = _merge_starts(value)
     elif name == "totals":
