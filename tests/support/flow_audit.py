@@ -90,6 +90,9 @@ def _check_spares(tied, keys):
 
 
 def _check_open_keys(tied, keys):
+    for job_id, job in tied.items():
+        if "debounce" in job and job["status"] in WAITING and "dequeued_at" not in job:
+            assert keys.get(f"open:debounce:{job['debounce']['key']}") == job_id.encode(), f"{job_id} should be open"
     for name in [name for name in keys if name.startswith("open:")]:
         _, kind, key = name.split(":", 2)
         job = tied.get(job_id := keys.pop(name).decode())
@@ -169,6 +172,8 @@ def _expect_budgets(tied, keys, reviews, expected):
         record, wanted = records.get(name, {}), {field: value for field, value in counted[name].items() if value}
         assert {field: record[field] for field in counted[name] if field in record} == wanted, f"{name}: {record}"
         assert name not in records or record.keys() & {"users", "policy", "review_at"}, f"{name} is left behind"
+        assert record.get("spent", 0) == sum(record.get("starts", [])[1::2]), f"{name} miscounts its starts: {record}"
+        assert record.get("tokens", 0) >= 0, f"{name} has spent tokens that it did not have: {record}"
         if bucket and record.get("held"):
             expected[f"buckets:{key}"][bucket] = -record["held"]
         if not any(each.startswith(f"budget:{key},") for each in reviews):

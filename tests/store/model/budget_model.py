@@ -136,7 +136,7 @@ class BudgetQueue(FlowQueue):
                 return Unprocessable
             self.create_budgets(given)
             job.budgets = new
-            job.forget_turns()
+            job.passed_by.clear()
         return None
 
     def rebind_all(self, wanted, mode, given):

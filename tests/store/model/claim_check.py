@@ -26,6 +26,7 @@ class ClaimCheck:
         order is checked only if `is_strict`.
         """
         self.model, self.ready, self.withheld, self.is_strict = model, ready, withheld, is_strict
+        self.waiting = {*ready, *model.having("ready")}
         self._forget_tokens()
 
     def _forget_tokens(self):
@@ -39,7 +40,7 @@ class ClaimCheck:
         pools = {*map(pool_of, job.budgets)}
         return bool(pools) and any(
             _place(other) == _place(job) and not _is_before(job, other) and pools & self._lacking(other)
-            for other in self.ready
+            for other in self.waiting
             if other.status != "in_flight"
         )
 
@@ -60,8 +61,7 @@ class ClaimCheck:
             rivals = [other for other in self._should_start(self.ready, claim) if other is not job]
             self._check_order(job, rivals)
             self._check_saving(job)
-        self._check_turns(job, claim)
-        self._check_turns_at_pools(job)
+        self._check_turns(job)
         self.model.start(job, claim)
         self._forget_tokens()
 
@@ -78,8 +78,17 @@ class ClaimCheck:
         pools = {*map(pool_of, other.budgets)} - {*map(pool_of, job.budgets)}
         return any(
             (_place(each), each.priority) == (_place(other), other.priority) and each.group != other.group
-            for each in self.ready
+            for each in self.waiting
             if each.status != "in_flight" and pools & {*map(pool_of, each.budgets)}
+        )
+
+    def _is_contested(self, job, lacking):
+        """Whether it may be waiting behind another line's job for a pool that it does not lack."""
+        pools = {*map(pool_of, job.budgets)} - lacking
+        return any(
+            _place(each) == _place(job) and (each.group, each.budgets) != (job.group, job.budgets)
+            for each in self.waiting
+            if pools & {*map(pool_of, each.budgets)}
         )
 
     def _check_saving(self, job):
@@ -87,29 +96,19 @@ class ClaimCheck:
         for other in self.ready if pools else ():
             if other.status == "ready" and _place(other) == _place(job) and _is_before(other, job):
                 lacking = self._lacking(other)
-                assert not (len(lacking) == 1 and lacking <= {*pools}), f"{job} has passed the costly {other}"
+                is_saved_for = len(lacking) == 1 and lacking <= {*pools} and not self._is_contested(other, lacking)
+                assert not is_saved_for, f"{job} has passed the costly {other}"
 
-    def _check_turns(self, job, claim):
+    def _check_turns(self, job):
+        """A job with a budget may be held while one more is on offer. With several, it may wait for any time."""
         for other in self.ready:
             if other.status != "ready" or (_place(other), other.priority) != (_place(job), job.priority):
                 continue
-            if other.group == job.group or (
-                other.budgets and not (self.is_strict and self._should_start([other], claim))
-            ):
-                other.passed_by = set()
-            else:
-                assert job.group not in other.passed_by, f"the group of {job} has had two turns before {other}"
-                other.passed_by.add(job.group)
-
-    def _check_turns_at_pools(self, job):
-        for other in self.ready if self.is_strict else ():
-            if other.status != "ready" or (_place(other), other.priority) != (_place(job), job.priority):
-                continue
             if other.group == job.group:
-                other.outbid.clear()
-            elif other.budgets == job.budgets and job.budgets:
-                other.outbid[job.group] += 1
-                assert other.outbid[job.group] <= 2, f"the group of {job} keeps the tokens from {other}"
+                other.passed_by.clear()
+            elif not other.budgets or (self.is_strict and len(job.budgets) == 1 and other.budgets == job.budgets):
+                other.passed_by[job.group] += 1
+                assert other.passed_by[job.group] <= 1 + len(other.budgets), f"{job} has taken the turn of {other}"
 
     def check_nothing_is_left(self, jobs, claim):
         left = self._should_start(jobs, claim)

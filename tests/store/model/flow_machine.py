@@ -105,9 +105,6 @@ class FlowMachine(Operator, Machine):
             job.payload = payload
             self.model.enqueue(job, lambda job_id=job_id: job_id)
         assert not due
-        for job in self.model.having("ready"):
-            if job.passed_by and "held_by" in self.record(job.id):
-                job.passed_by = set()
 
     def new_jobs(self):
         jobs = []

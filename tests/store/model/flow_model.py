@@ -27,11 +27,8 @@ class FlowJob(ModelJob):
     is_lost: bool = False
     """Its record is damaged. It keeps what it holds until a script comes upon it."""
     paid_at: int | None = None
-    passed_by: set = field(default_factory=set)
-    """The groups that have had a turn while it waited for its own group's."""
-
-    outbid: Counter = field(default_factory=Counter)
-    """By group: the same, held or not, counting only the jobs that have its own budgets."""
+    passed_by: Counter = field(default_factory=Counter)
+    """By group: the turns that others have had while it waited for its own group's."""
 
     @property
     def created_at(self):
@@ -45,9 +42,6 @@ class FlowJob(ModelJob):
     def is_tied(self):
         controls = (self.budgets, self.group, self.sequence, self.debounce, self.batch, self.expires_at)
         return self.keeps_place and any(controls)
-
-    def forget_turns(self):
-        self.passed_by, self.outbid = set(), Counter()
 
 
 @dataclass
@@ -80,7 +74,7 @@ class FlowQueue(ModelQueue):
     def _move(self, job, status):
         is_back = status in WAITING and job.status not in UNFINISHED
         job.is_behind = status in WAITING and bool(self.ahead_of(job))
-        job.forget_turns()
+        job.passed_by.clear()
         super()._move(job, "scheduled" if job.is_behind else status)
         if status not in WAITING:
             self.open_jobs = {key: other for key, other in self.open_jobs.items() if other is not job}
@@ -183,7 +177,7 @@ class FlowQueue(ModelQueue):
         return super()._retry(job)
 
     def _patch(self, job, changes):
-        job.forget_turns()
+        job.passed_by.clear()
         return super()._patch(job, changes)
 
     def find(self, wanted):
