@@ -3,15 +3,16 @@ from playwright.sync_api import expect
 
 from headrace.store.location import Location
 from tests.support.browser import button, link, requests_of, row, rows
+from tests.support.flow import slots
 from tests.support.http import enqueue, job
 from tests.support.processes import Server, location_flags
 
-READ, ADMIN, ENQUEUE = (f"{scope}-secret-of-a-test" for scope in ("read", "admin", "enqueue"))
+READ, ADMIN, ENQUEUE, WORK = (f"{scope}-secret-of-a-test" for scope in ("read", "admin", "enqueue", "work"))
 
 
 @pytest.fixture(scope="module")
 def server(redis_server):
-    tokens = f"read:{READ} admin:{ADMIN} enqueue:{ENQUEUE}"
+    tokens = f"read:{READ} admin:{ADMIN} enqueue:{ENQUEUE} read,work:{WORK}"
     with Server(*location_flags(Location(redis_server.url, "dashboard-tokens")), HEADRACE_TOKENS=tokens) as server:
         server.http.headers["Authorization"] = f"Bearer {ADMIN}"
         yield server
@@ -71,6 +72,21 @@ def test_a_reader_is_offered_no_changes(page, http):
         link(page, target).click()
         expect(page.get_by_text(text)).to_be_visible()
         expect(controls).to_have_count(0)
+
+
+@pytest.mark.parametrize(("token", "offered"), [(READ, []), (WORK, ["Pause"]), (ADMIN, ["Pause", "Allocation"])])
+def test_a_budgets_controls_follow_the_scopes(page, http, token, offered):
+    http.put("/budgets/crm", json=slots(1)).raise_for_status()
+    page.goto("/dashboard#/budgets")
+
+    sign_in(page, token)
+
+    expect(row(page, "crm")).to_be_visible()
+    expect(row(page, "crm").get_by_role("button")).to_have_text(offered)
+    expect(page.get_by_text("Read only")).to_have_count(0 if offered else 1)
+    page.goto("/dashboard#/budgets/crm?bucket=acme")
+    expect(row(page, "acme")).to_be_visible()
+    expect(page.locator("main").get_by_role("button")).to_have_text(offered * 2)
 
 
 def test_a_token_that_stops_working_leads_back_to_the_sign_in(page):

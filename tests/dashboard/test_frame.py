@@ -4,6 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.support.browser import button, confirm, requests_of, rows
+from tests.support.flow import appended, bound, steady
 from tests.support.http import enqueue, enqueue_bulk, job, status
 
 LONG = "w" * 1000
@@ -70,11 +71,16 @@ def test_no_page_is_wider_than_the_screen(page, http, width):
     long = job(queue=LONG, type=LONG, payload=LONG)
     job_id = enqueue(http, **long, unique_key=LONG)
     http.put(f"/crons/{LONG}", json={"entries": [{"name": LONG, "expression": "@yearly", "job": long}]})
+    http.put(f"/budgets/{LONG}", json=steady(1_000_000, 90_000_000, burst=1_000_000)).raise_for_status()
+    http.post(f"/budgets/{LONG}/pause", json={"for_ms": 90_000_000, "bucket": LONG}).raise_for_status()
+    flow = {**long, **bound(LONG, bucket=LONG), "group": LONG, "sequence": LONG, "payload": []}
+    held = enqueue_bulk(http, [{**flow, "batch": appended(LONG)}, {**flow, "debounce": {"key": LONG, "wait_ms": 1}}])
+    addresses = ["", "jobs", f"jobs?group={LONG}", "workers", "schedules", "budgets", f"budgets/{LONG}?bucket={LONG}"]
     page.set_viewport_size({"width": width, "height": 700})
     overflowing = "all => all.filter(each => each.scrollWidth > each.clientWidth).map(each => each.outerHTML)"
 
     with http.stream("GET", f"/jobs/take?queue={LONG}", headers={"Worker-Id": LONG[:200]}):
-        for address in ["", "jobs", f"jobs/{job_id}", "workers", "schedules"]:
+        for address in [*addresses, *(f"jobs/{each}" for each in [job_id, *held])]:
             page.goto(f"/dashboard#/{address}")
             page.reload()
             expect(page.locator("tbody tr, .timeline").first).to_be_visible()

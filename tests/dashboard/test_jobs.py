@@ -146,7 +146,8 @@ def test_retry_all_counts_only_what_it_will_retry(page, http):
     expect(toast(page)).to_have_text("Retried 2 jobs.")
     assert [status(http, job_id) for job_id in [*killed, left]] == ["ready", "ready", "dead"]
     button(page, "Retry all").click()
-    expect(page.get_by_role("dialog", name="No jobs to retry")).to_contain_text("Cancelled jobs are left out")
+    dialog = page.get_by_role("dialog", name="No jobs to retry")
+    expect(dialog).to_contain_text("Cancelled and expired jobs are left out")
 
 
 def test_a_retry_that_passes_a_job_over_says_so(page, http):

@@ -1,11 +1,10 @@
 import re
-import subprocess
 from urllib.parse import quote
 
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.browser import ODD_NAMES, button, card, cell, link, row, rows, shown
+from tests.support.browser import ODD_NAMES, button, card, cell, link, row, rows, run_command, shown
 from tests.support.http import claim, claimed, enqueue, enqueue_bulk, job, take
 
 
@@ -24,9 +23,8 @@ def names(page):
 
 def test_an_empty_server_shows_a_command_that_enqueues_a_job(page):
     page.goto("/dashboard")
-    command = page.locator(".command pre").inner_text()
 
-    subprocess.run(["sh", "-c", f"{command} --noproxy '*' --fail"], check=True, capture_output=True)
+    run_command(page)
 
     expect(cell(row(page, "emails"), "Ready")).to_have_text("1")
 
@@ -39,7 +37,7 @@ def test_totals_and_counts_lead_to_their_jobs(page, http):
     page.goto("/dashboard")
 
     expect(page.locator(".total strong")).to_have_text(["2", "1,200", "1", "1", "1"])
-    expect(row(page, "q").locator(".number")).to_have_text(["–", "2", "0", "1", "1", "1", "1"])
+    expect(row(page, "q").locator(".number")).to_have_text(["–", "2", "0", "1", "1", "0", "1", "1"])
     expect(cell(row(page, "bulk"), "Oldest wait")).to_contain_text("s")
     cell(row(page, "q"), "Scheduled").get_by_role("link").click()
 

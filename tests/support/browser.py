@@ -3,6 +3,7 @@
 import contextlib
 import os
 import shutil
+import subprocess
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
@@ -64,6 +65,12 @@ def confirm(page, words):
     """Answers the dialog that asks `words`, which fails if it asks anything else."""
     button(page.get_by_role("dialog", name=f"{words}?", exact=True), words).click()
     expect(page.get_by_role("dialog")).to_have_count(0)
+
+
+def run_command(page):
+    """Runs the curl that an empty page suggests."""
+    command = page.locator(".command pre", has_text="curl").inner_text()
+    subprocess.run(["sh", "-c", f"{command} --noproxy '*' --fail"], check=True, capture_output=True)
 
 
 def requests_of(page):

@@ -37,6 +37,9 @@ export async function readScopes(signal) {
 
 /** path`/queues/${name}` escapes the name. */
 export function path(parts, ...names) {
+  // A browser resolves these even if they are escaped, and so would call another route.
+  const dots = names.find((name) => name === "." || name === "..");
+  if (dots) throw new ApiError(400, `A browser cannot put the name "${dots}" in a URL. Use the command line.`);
   return String.raw(parts, ...names.map(encodeURIComponent));
 }
 

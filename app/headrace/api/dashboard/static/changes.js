@@ -11,6 +11,8 @@ import { STATUSES, facts, name, warning } from "./widgets.js";
 
 // A question that has stood for longer is counted again before its answer is taken.
 const COUNT_LASTS_MS = 15_000;
+const LEFT_OUT = "Cancelled and expired jobs are left out. To retry those, select them.";
+const HALTS = "It then halts its sequence, until it is retried or deleted. To let the next job run, delete it instead.";
 
 export const CHANGES = [
   {
@@ -49,8 +51,8 @@ export function narrow(change, filter) {
   return statuses.length ? { ...filter, status: statuses.join() } : null;
 }
 
-/** The server retries a cancelled job only if the filter names it or its reason. */
-const skipsCancelled = (change, filter) => change.verb === "Retry" && !("id" in filter || "dead_reason" in filter);
+/** The server retries a cancelled or expired job only if the filter names it or its reason. */
+const skipsStopped = (change, filter) => change.verb === "Retry" && !("id" in filter || "dead_reason" in filter);
 
 /** `run(signal)` makes the change, and returns the words for its success, or null if it has asked again. */
 function confirm(dialog, change, count, body, run) {
@@ -82,7 +84,11 @@ function confirm(dialog, change, count, body, run) {
 }
 
 export function changeOne(change, job, onDone) {
-  const body = [h("p", change.effect), facts([["Type", name(job.type)], ["Id", h("code", job.id)]])];
+  const body = [
+    h("p", change.effect),
+    warning(change.verb === "Cancel" && job.halts_sequence && HALTS),
+    facts([["Type", name(job.type)], ["Id", h("code", job.id)]]),
+  ];
   confirm(openDialog(), change, 1, body, async (signal) => {
     await request(change.method, path`/jobs/${job.id}` + change.route, { signal });
     onDone();
@@ -94,18 +100,19 @@ function outcome(change, changed, count) {
   const done = `${change.done} ${plural(changed, "job")}`;
   if (changed === count) return `${done}.`;
   if (changed > count) return `${done}, which is ${number(changed - count)} more than had been counted.`;
-  const why = change.verb === "Retry" ? "no longer match, or another job holds their unique key" : "no longer match";
+  const refused = ", another job holds their unique key, or their budget is gone or too small";
+  const why = `no longer match${change.verb === "Retry" ? refused : ""}`;
   return `${change.done} ${number(changed)} of ${plural(count, "job")}. The rest ${why}.`;
 }
 
 export async function changeMatching(change, filter, onDone) {
   const dialog = openDialog();
   const query = { ...narrow(change, filter) };
-  if (skipsCancelled(change, filter)) query.dead_reason = "failed,killed,stalled";
+  if (skipsStopped(change, filter)) query.dead_reason = "failed,killed,stalled";
   const body = [
     h("p", change.effect),
     describeFilter(filter),
-    skipsCancelled(change, filter) && h("p.muted.small", "Cancelled jobs are left out. To retry those, select them."),
+    skipsStopped(change, filter) && h("p.muted.small", LEFT_OUT),
   ];
   const caveat = !filter.id && h("p.muted.small", "Jobs that come to match before you confirm are included.");
   const countNow = () => get("/jobs/count", query, dialog.signal);

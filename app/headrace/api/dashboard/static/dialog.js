@@ -1,6 +1,8 @@
 // Modal dialogs. They stand outside the page, so updates leave them alone.
 
 import { h, render } from "./dom.js";
+import { toast } from "./notices.js";
+import { refresh } from "./screen.js";
 
 /** The second half of a double click would answer a question that has only just appeared. */
 function ignoreSecondClick(event) {
@@ -45,4 +47,24 @@ export function openDialog() {
   }
 
   return { show, close, signal: closed.signal };
+}
+
+/** `title()` and `body()` draw it. `save(form)` returns the words for its success. A refusal stays in the dialog. */
+export function openForm({ title, body, label = "Save", save }) {
+  const dialog = openDialog();
+  const confirm = { label, run };
+  // Drawing moves the nodes into the dialog, so each drawing needs its own.
+  const show = (error) => dialog.show({ title: title(), body: body(), error, dismiss: "Discard", confirm });
+
+  async function run(form) {
+    try {
+      toast(await save(form));
+    } catch (error) {
+      return show(error);
+    }
+    dialog.close();
+    refresh();
+  }
+
+  show();
 }

@@ -6,6 +6,8 @@ import { command, empty } from "./widgets.js";
 
 const JOB = '{"queue": "emails", "type": "welcome", "payload": {"user": 42}}';
 const ENTRIES = `{"entries": [{"name": "hello", "expression": "* * * * *",\n    "job": ${JOB}}]}`;
+const POLICY = '{"allocation": 2, "strategy": {"type": "while_in_flight"}}';
+const TASK = '@app.task(budgets=[Concurrency("imports", 2, per=Key("{tenant}"))])';
 
 function curl(options, path, body) {
   const lines = [
@@ -35,5 +37,15 @@ export function firstSchedule() {
     "No schedules yet",
     h("p", "Mark a task with ", h("code", "@app.cron"), ", or enqueue a job every minute like this:"),
     curl("-X PUT ", "/crons/example", ENTRIES),
+  );
+}
+
+export function firstBudget() {
+  return empty(
+    "No budgets yet",
+    h("p", "A budget limits how many jobs run at once, or how fast they start, in all or for each tenant. In Python:"),
+    command(TASK),
+    h("p", "Or create one over HTTP, and name it in a job's ", h("code", "budgets"), ":"),
+    curl("-X PUT ", "/budgets/imports", POLICY),
   );
 }

@@ -1,5 +1,8 @@
 // Numbers, durations and times as people read them.
 
+/** The latest time that the server stores. */
+export const NEVER = 10 ** 14 - 1;
+
 const UNITS = [["d", 86_400], ["h", 3600], ["m", 60], ["s", 1]];
 const PERIODS = { 1: "second", 60: "minute", 3600: "hour", 86_400: "day" };
 
@@ -41,4 +44,5 @@ export function relative(time) {
   return seconds > 0 ? `in ${duration(seconds * 1000)}` : `${duration(-seconds * 1000)} ago`;
 }
 
-export const rate = ({ limit, per_ms }) => `${number(limit)} per ${PERIODS[per_ms / 1000] ?? duration(per_ms)}`;
+export const period = (ms) => PERIODS[ms / 1000] ?? duration(ms);
+export const rate = ({ limit, per_ms }) => `${number(limit)} per ${period(per_ms)}`;

@@ -8,7 +8,13 @@ import { getLive, setLive } from "./screen.js";
 import { toggleTheme } from "./theme.js";
 import { badge, button, iconButton } from "./widgets.js";
 
-const SECTIONS = [["", "Overview"], ["jobs", "Jobs"], ["workers", "Workers"], ["schedules", "Schedules"]];
+const SECTIONS = [
+  ["", "Overview"],
+  ["jobs", "Jobs"],
+  ["workers", "Workers"],
+  ["schedules", "Schedules"],
+  ["budgets", "Budgets"],
+];
 
 function tab([section, name]) {
   return h("a", { href: `#/${section}`, "aria-current": section === address().section ? "page" : null }, name);
@@ -28,7 +34,7 @@ export function drawHeader(signOut) {
     isIn && h("nav", { "aria-label": "Pages" }, SECTIONS.map(tab)),
     h(
       "div.tools",
-      isIn && !may("admin") && badge("Read only"),
+      isIn && !may("work") && badge("Read only"),
       isIn && h("button.live.quiet", live, getLive() ? "Live" : "Frozen"),
       iconButton("theme", "Switch between light and dark", toggleTheme),
       isIn && iconButton("keyboard", "Keyboard shortcuts", showKeys),

@@ -1,10 +1,12 @@
 // The parts of one job's page.
 
 import { h } from "./dom.js";
-import { duration, label, number } from "./format.js";
+import { date, duration, label, number } from "./format.js";
+import { sequenceLink } from "./holds.js";
 import { jsonBlock } from "./json.js";
 import { jobsLink } from "./links.js";
 import { markedName } from "./names.js";
+import { poolLinks } from "./pools.js";
 import { button, card, copyButton, facts, link, meter, name, queueLink, time } from "./widgets.js";
 
 export function valueCard(job, field) {
@@ -45,8 +47,29 @@ function retryPolicy({ backoff, retry_delay: delay }) {
   return backoff && `backoff from ${duration(backoff.base_ms)}, exponent ${backoff.exponent}`;
 }
 
+const span = (ms) => ms !== undefined && duration(ms);
+const debounceWait = ({ wait_ms, max_wait_ms }) => [span(wait_ms), span(max_wait_ms)].filter(Boolean).join(", up to ");
+const code = (text) => text && h("code", markedName(text));
+
+export function flowCard({ budgets, group, sequence, halts_sequence, debounce, batch, expires_at }) {
+  const binding = (each) => h("p", poolLinks(each), each.cost > 1 && ` (cost ${number(each.cost)})`);
+  const pairs = [
+    ["Budgets", budgets?.length > 0 && budgets.map(binding)],
+    ["Group", group && link(jobsLink({ group }), name(group))],
+    ["Sequence", sequence && sequenceLink(sequence)],
+    ["If it dies", sequence && (halts_sequence ? "the sequence halts" : "the next job runs")],
+    ["Debounce key", code(debounce?.key)],
+    ["Debounce wait", debounce && debounceWait(debounce)],
+    ["Batch key", code(batch?.key)],
+    ["Batch wait", span(batch?.wait_ms)],
+    ["Folds when", batch && h("code.clamped", batch.when)],
+    ["Folds as", batch && h("code.clamped", batch.fold)],
+    ["Expires", expires_at && date(expires_at)],
+  ];
+  return pairs.some(([, value]) => value) && card("Flow control", null, facts(pairs));
+}
+
 export function detailsCard(job) {
-  const span = (ms) => ms !== undefined && duration(ms);
   return card(
     "Details",
     null,
@@ -61,7 +84,7 @@ export function detailsCard(job) {
       ["Stall limit", job.stall_limit === -1 ? "none" : job.stall_limit],
       ["Timeout", span(job.timeout_ms)],
       ["Lease", span(job.lease_ms)],
-      ["Unique key", job.unique_key && h("code", markedName(job.unique_key))],
+      ["Unique key", code(job.unique_key)],
       ["Unique while", job.unique_while],
       ["Kept if completed", span(job.retention?.completed_ms)],
       ["Kept if dead", span(job.retention?.dead_ms)],

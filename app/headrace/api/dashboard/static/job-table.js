@@ -16,7 +16,8 @@ const MOMENTS = {
 };
 
 function moment(job) {
-  const [word, field] = MOMENTS[job.status];
+  // Such a job is not due at any time that is known.
+  const [word, field] = job.held_by === "sequence" ? ["enqueued", "created_at"] : MOMENTS[job.status];
   return [h("span.muted", `${word} `), time(job[field])];
 }
 

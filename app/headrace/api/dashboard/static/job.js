@@ -3,7 +3,8 @@
 import { get, may, nullIfMissing, path, request } from "./api.js";
 import { CHANGES, changeOne } from "./changes.js";
 import { h } from "./dom.js";
-import { detailsCard, errorsCard, progressCard, valueCard } from "./job-cards.js";
+import { holdNotice, readCause } from "./holds.js";
+import { detailsCard, errorsCard, flowCard, progressCard, valueCard } from "./job-cards.js";
 import { jobsLink } from "./links.js";
 import { INTERVAL_MS, act, refresh } from "./screen.js";
 import { timeline } from "./timeline.js";
@@ -30,13 +31,13 @@ function controls(job) {
 
   return h(
     "div.end",
-    job.status === "scheduled" && button("Run now", () => act(runNow), "primary"),
+    job.status === "scheduled" && !job.held_by && button("Run now", () => act(runNow), "primary"),
     CHANGES.filter((change) => change.statuses.includes(job.status)).map(changeButton),
   );
 }
 
 export function jobPage(id) {
-  let [job, isGone] = [null, false];
+  let [job, cause, isGone] = [null, null, false];
   let [errors, hasOlder, errorLimit] = [[], false, ERRORS_AT_ONCE];
 
   async function load(signal) {
@@ -48,6 +49,7 @@ export function jobPage(id) {
       const page = await get(path`/jobs/${id}/errors`, query, signal).catch(nullIfMissing);
       if (page) [errors, hasOlder] = [page.errors, page.pages.next !== null];
     }
+    cause = found && (await readCause(found, signal));
     job = found ?? job;
   }
 
@@ -73,6 +75,7 @@ export function jobPage(id) {
         may("admin") && !isGone && controls(job),
       ),
       isGone && h("p.notice", { role: "status" }, "This job is no longer stored. This is how it was last seen."),
+      !isGone && holdNotice(job, cause),
       h(
         "div.columns",
         h(
@@ -82,7 +85,7 @@ export function jobPage(id) {
           errorsCard(errors, hasOlder && !isGone ? showOlder : null),
           ["payload", "webhook", "checkpoint", "meta"].map((field) => valueCard(job, field)),
         ),
-        h("div.stack", card("Timeline", null, timeline(job, errors)), detailsCard(job)),
+        h("div.stack", card("Timeline", null, timeline(job, errors)), flowCard(job), detailsCard(job)),
       ),
     ];
   }

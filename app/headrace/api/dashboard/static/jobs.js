@@ -15,12 +15,13 @@ import { button, empty, link, pending, warning } from "./widgets.js";
 
 // The pointer or the keyboard is among the rows, which pages.css shows too. On a touch screen, :hover sticks.
 const CHOOSING = `main tbody :is(:focus-visible${matchMedia("(hover: hover)").matches ? ", :hover" : ""})`;
-const HELD = "Holding still";
+const STILL = "Holding still";
 
 export function jobsPage(query) {
   const filter = readFilter(query);
   const order = query.order === "asc" ? "asc" : undefined;
   const selected = new Set();
+  const form = filterForm(filter, order, onEdit);
   let isEdited = false;
   let [page, counts, queueNames, counted, counting] = [null, null, null, null, null];
 
@@ -38,8 +39,8 @@ export function jobsPage(query) {
   }
 
   // Rows stay where they are while somebody is choosing among them.
-  const isHeld = () => selected.size > 0 || document.querySelector(CHOOSING) !== null;
-  const interval = () => (walks(filter) || isHeld() ? null : INTERVAL_MS);
+  const isStill = () => selected.size > 0 || document.querySelector(CHOOSING) !== null;
+  const interval = () => (walks(filter) || isStill() ? null : INTERVAL_MS);
 
   async function countOnce() {
     counting = new AbortController();
@@ -61,7 +62,7 @@ export function jobsPage(query) {
   }
 
   function summary() {
-    if (selected.size) return [h("strong", `${number(selected.size)} selected`), h("span.muted", HELD)];
+    if (selected.size) return [h("strong", `${number(selected.size)} selected`), h("span.muted", STILL)];
     const reload = () => {
       page = null;
       redraw();
@@ -74,7 +75,7 @@ export function jobsPage(query) {
       link(jobsLink({ ...filter, order: order ? null : "asc" }), order ? "Oldest first ↑" : "Newest first ↓"),
       walks(filter)
         ? [h("span.muted", "This search is not live"), button("Refresh", reload, "small")]
-        : h("span.held.muted", HELD),
+        : h("span.still.muted", STILL),
     ];
   }
 
@@ -134,7 +135,7 @@ export function jobsPage(query) {
 
   const view = (error) => [
     h("h1.unseen", "Jobs"),
-    filterForm(filter, order, queueNames ?? [], onEdit),
+    form.view(queueNames ?? []),
     !error && warning(page?.warning),
     h("section.card", statusTabs(filter, order, counts), results(error)),
   ];

@@ -4,7 +4,7 @@ import { openDialog } from "./dialog.js";
 import { h } from "./dom.js";
 
 const HELP = [
-  [["1", "2", "3", "4"], "Overview, jobs, workers, schedules"],
+  [["1", "2", "3", "4", "5"], "Overview, jobs, workers, schedules, budgets"],
   [["/"], "Go to the filter"],
   [["j", "k"], "Next and previous row"],
   [["Enter"], "Open the row"],
@@ -27,6 +27,7 @@ const ACTIONS = {
   2: openSection,
   3: openSection,
   4: openSection,
+  5: openSection,
   "/": () => document.querySelector("main [role=search] input")?.focus(),
   j: () => step(1),
   k: () => step(-1),

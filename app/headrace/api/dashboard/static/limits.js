@@ -1,11 +1,9 @@
 // The dialog that edits a queue's limits.
 
 import { path, request } from "./api.js";
-import { openDialog } from "./dialog.js";
+import { openForm } from "./dialog.js";
 import { h } from "./dom.js";
 import { nameText } from "./names.js";
-import { toast } from "./notices.js";
-import { refresh } from "./screen.js";
 import { name } from "./widgets.js";
 
 function input(field, value, more) {
@@ -40,26 +38,12 @@ function changes(queue, form) {
 }
 
 export function editLimits(queue) {
-  const dialog = openDialog();
-  const show = (error) =>
-    dialog.show({
-      title: ["Limits of ", name(queue.name)],
-      body: fields(queue),
-      error,
-      dismiss: "Discard",
-      confirm: { label: "Save", run: save },
-    });
-
-  async function save(form) {
-    try {
+  openForm({
+    title: () => ["Limits of ", name(queue.name)],
+    body: () => fields(queue),
+    async save(form) {
       await request("PATCH", path`/queues/${queue.name}`, { body: changes(queue, form) });
-    } catch (error) {
-      return show(error);
-    }
-    dialog.close();
-    toast(`Saved the limits of ${nameText(queue.name)}.`);
-    refresh();
-  }
-
-  show();
+      return `Saved the limits of ${nameText(queue.name)}.`;
+    },
+  });
 }

@@ -1,6 +1,8 @@
 // Starts the dashboard, and opens the page that the URL names.
 
 import { hasToken, may, readScopes, setToken } from "./api.js";
+import { budgetPage } from "./budget.js";
+import { budgetsPage } from "./budgets.js";
 import { drawHeader } from "./header.js";
 import { jobPage } from "./job.js";
 import { jobsPage } from "./jobs.js";
@@ -20,6 +22,7 @@ function pageAt({ section, id, query }) {
   if (section === "jobs" && isJobId(id)) return jobPage(id);
   if (section === "workers") return workersPage();
   if (section === "schedules") return schedulesPage();
+  if (section === "budgets") return id ? budgetPage(id, query) : budgetsPage(query);
   return { title: "Not found", view: () => empty("There is no such page", link("#/", "Go to the overview")) };
 }
 

@@ -58,7 +58,7 @@ function nameParts(text) {
 /** For where only plain text can go. */
 export const nameText = (text) => nameParts(text).map(([part]) => part).join("");
 
-/** Undoes nameText, for queues and types. They cannot hold a backslash of their own. */
+/** Undoes nameText. */
 export function readName(text) {
   return text.replace(ESCAPE, (found) => {
     const code = parseInt(found.slice(2), 16);

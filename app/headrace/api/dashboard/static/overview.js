@@ -13,9 +13,15 @@ import { STATUSES, pending } from "./widgets.js";
 function totals({ counts, queues }, workers) {
   const oldest = queues.reduce((most, queue) => Math.max(most, queue.oldest_ready_ms ?? 0), 0);
   const takers = workers.filter(takesPlainJobs).length;
+  const heldBy = (cause) => queues.reduce((sum, queue) => sum + queue.held[cause], 0);
+  const [byBudget, bySequence] = [heldBy("budget"), heldBy("sequence")];
+  const waits = [
+    counts.ready > byBudget && `oldest has waited ${duration(oldest)}`,
+    byBudget && `${number(byBudget)} held by a budget`,
+  ];
   const notes = {
-    scheduled: "delayed, or to be retried",
-    ready: counts.ready ? `oldest has waited ${duration(oldest)}` : "nothing is waiting",
+    scheduled: bySequence ? `${number(bySequence)} held by a sequence` : "delayed, or to be retried",
+    ready: waits.filter(Boolean).join("; ") || "nothing is waiting",
     in_flight: takers || !workers.length ? `${plural(takers, "worker")} connected` : "webhook workers only",
     completed: "not yet removed",
     dead: counts.dead ? "will not run unless retried" : "nothing to look into",

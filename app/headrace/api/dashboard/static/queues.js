@@ -4,18 +4,19 @@ import { may, path, request } from "./api.js";
 import { h } from "./dom.js";
 import { duration, label, number, rate } from "./format.js";
 import { editLimits } from "./limits.js";
-import { jobsLink, remember } from "./links.js";
+import { jobsLink } from "./links.js";
+import { listing } from "./listing.js";
 import { nameText } from "./names.js";
 import { isBehind, queueState } from "./queue-state.js";
-import { act, redraw } from "./screen.js";
-import { button, card, count, empty, none, queueLink, table, unseen } from "./widgets.js";
+import { act } from "./screen.js";
+import { button, count, none, queueLink, unseen } from "./widgets.js";
 
-const PAGE_SIZE = 50;
 const COUNTED = ["scheduled", "ready", "in_flight", "dead"];
 
-// Each puts the highest first. Ties stay in order of name.
-const SORTS = {
-  name: () => 0,
+const heldIn = (queue) => Object.values(queue.held).reduce((sum, jobs) => sum + jobs, 0);
+
+const RANKS = {
+  held: heldIn,
   wait: (queue) => queue.oldest_ready_ms ?? -1,
   completed: (queue) => queue.last_hour.completed,
   failed: (queue) => queue.last_hour.failed,
@@ -54,21 +55,19 @@ function lastHour(queue, kind) {
   return h("span", { title }, `at least ${number(queue.last_hour[kind])}`);
 }
 
+function held(queue) {
+  const causes = Object.entries(queue.held).filter(([, jobs]) => jobs);
+  if (!causes.length) return count(0);
+  const parts = causes.map(([cause, jobs]) => `${number(jobs)} by a ${cause}`).join(", ");
+  const href = jobsLink({ queue: queue.name, held_by: Object.keys(queue.held).join() });
+  const title = `${parts}. The oldest has waited ${duration(queue.oldest_held_ms ?? 0)}`;
+  return h("a", { href, title }, number(heldIn(queue)));
+}
+
 export function queueList(query) {
-  const choices = { search: String(query.search ?? ""), sort: Object.hasOwn(SORTS, query.sort) ? query.sort : null };
-  let limit = PAGE_SIZE;
-
-  function choose(changes) {
-    Object.assign(choices, changes);
-    remember({ ...choices, search: choices.search || null });
-    redraw();
-  }
-
-  function sortable(key, title, cell, kind = "number") {
-    const isSorted = choices.sort === key;
-    const head = button(title, () => choose({ sort: isSorted ? null : key }), "sort");
-    return { title, head, cell, kind, sorted: isSorted ? (key === "name" ? "ascending" : "descending") : null };
-  }
+  const nameOf = (queue) => queue.name;
+  const list = listing(query, { title: "Queues", noun: "queue", nameOf, ranks: RANKS, firstRank: behindFirst });
+  const sortable = (key, title, cell, kind = "number") => list.sortable(key, { title, cell, kind });
 
   function columns(workers) {
     const counted = (status) => (queue) => count(queue.counts[status], jobsLink({ queue: queue.name, status }));
@@ -76,6 +75,7 @@ export function queueList(query) {
       sortable("name", "Queue", (queue) => [queueLink(queue.name), queueState(queue, workers)], "lead"),
       sortable("wait", "Oldest wait", oldestWait),
       ...COUNTED.map((status) => sortable(status, label(status), counted(status))),
+      sortable("held", "Held", held),
       sortable("completed", "Completed, 1h", (queue) => lastHour(queue, "completed")),
       sortable("failed", "Failed, 1h", (queue) => lastHour(queue, "failed")),
       { title: "Limits", kind: "limits", cell: limits },
@@ -83,36 +83,5 @@ export function queueList(query) {
     ];
   }
 
-  function showMore() {
-    limit += PAGE_SIZE;
-    redraw();
-  }
-
-  // What is typed finds the names that look like it too.
-  const isSought = ({ name }) =>
-    !choices.search ||
-    [name, name.normalize(), nameText(name)].some((form) => form.toLowerCase().includes(choices.search.toLowerCase()));
-
-  function view(queues, workers) {
-    const rank = SORTS[choices.sort] ?? behindFirst;
-    const found = queues.filter(isSought).sort((one, other) => rank(other) - rank(one));
-    const search = {
-      type: "search",
-      value: choices.search,
-      placeholder: "Find a queue",
-      "aria-label": "Find a queue",
-      oninput: (event) => choose({ search: event.target.value }),
-    };
-    return card(
-      "Queues",
-      [h("span.tally", number(queues.length)), h("div.end", { role: "search" }, h("input", search))],
-      found.length
-        ? table("queues", columns(workers), found.slice(0, limit), (queue) => queue.name)
-        : empty("No queue has that in its name"),
-      found.length > limit &&
-        h("div.card-foot", `${number(limit)} of ${number(found.length)}`, button("Show more", showMore, "small")),
-    );
-  }
-
-  return { view };
+  return { view: (queues, workers) => list.view(queues, columns(workers)) };
 }

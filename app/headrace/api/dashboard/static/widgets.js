@@ -22,7 +22,8 @@ export const time = (at) => h("time", { title: date(at) }, relative(at));
 export const name = (text) => h("bdi.name", { title: nameText(text) }, markedName(text));
 export const queueLink = (queue) => link(jobsLink({ queue }), name(queue));
 
-export function statusBadge({ status, dead_reason }) {
+export function statusBadge({ status, dead_reason, held_by }) {
+  if (held_by) return badge(`${label(status)} · held`, "warning", `Held by a ${held_by}`);
   return badge(dead_reason ? `Dead · ${dead_reason}` : label(status), status);
 }
 
