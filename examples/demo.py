@@ -11,7 +11,7 @@ import time
 from collections.abc import Iterator
 from decimal import Decimal
 
-from examples.shop import Order, app, charge, export_sales, forecast_demand, send_newsletter
+from examples.shop import Order, app, charge, export_sales, forecast_demand, import_product, send_newsletter
 from headrace import Unavailable
 
 DASHBOARD = f"http://127.0.0.1:{os.environ.get('HEADRACE_PORT', '7890')}/dashboard"
@@ -43,6 +43,14 @@ def place_order(number: int) -> None:
         print(f"Watch an export's progress: {DASHBOARD}#/jobs/{job.id}", flush=True)
 
 
+def import_products() -> None:
+    """Small sellers add a product now and then. The megastore sends its catalogue again whenever it is nearly done."""
+    if app.queue("imports").info_sync().counts.ready < 20:
+        app.enqueue_many_sync(import_product.prepare("megastore", sku) for sku in range(1000))
+        print(f"See the megastore's imports held back: {DASHBOARD}#/budgets/imports", flush=True)
+    import_product.enqueue_sync(random.choice(["bakery", "florist", "potter"]), random.randrange(100))
+
+
 def main() -> None:
     for stop in (signal.SIGTERM, signal.SIGHUP):
         signal.signal(stop, signal.default_int_handler)
@@ -57,6 +65,7 @@ def main() -> None:
                     open_shop()
                     worker = stack.enter_context(running("worker", "examples.shop:app", "--grace", "1"))
                 place_order(number)
+                import_products()
                 number += 1
             time.sleep(random.expovariate(2))
         sys.exit(server.returncode)

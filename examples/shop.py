@@ -5,7 +5,7 @@ import random
 from dataclasses import dataclass
 from decimal import Decimal
 
-from headrace import Abort, App, RetryDelay, current_job
+from headrace import Abort, App, Concurrency, Key, RetryDelay, current_job
 
 app = App("shop")
 
@@ -34,6 +34,12 @@ async def charge(order: Order) -> str:
 @app.task(queue="emails")
 async def send_email(to: str, template: str) -> None:
     await asyncio.sleep(random.uniform(0.05, 0.3))
+
+
+@app.task(queue="imports", group=Key("{seller}"), budgets=[Concurrency("imports", 2, per=Key("{seller}"))])
+async def import_product(seller: str, sku: int) -> None:
+    """Sellers take turns, and each has two imports at once, so one's huge catalogue holds up no other."""
+    await asyncio.sleep(random.uniform(0.5, 1.5))
 
 
 @app.task(queue="reports", keep_result=3600)

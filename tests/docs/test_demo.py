@@ -14,6 +14,16 @@ class Demo(Process):
     READY = "working"
 
 
+def assert_the_megastore_is_contained(http):
+    small = {"queue": "imports", "status": "completed", "filter": '.seller != "megastore"'}
+    wait_until(lambda: http.get("/jobs/count", params=small).json()["count"] >= 3, timeout=60)
+
+    busiest = http.get("/budgets/imports/buckets").json()["buckets"][0]
+    assert (busiest["bucket"], busiest["allocation"]) == ("megastore", 2)
+    # The small sellers' jobs came after its catalogue, which is not sent again while it waits.
+    assert 500 < busiest["held"] < 1000
+
+
 def test_the_demo_runs_jobs_and_cleans_up():
     port = free_port()
     with (
@@ -27,6 +37,7 @@ def test_the_demo_runs_jobs_and_cleans_up():
         assert "<title>Headrace</title>" in http.get(dashboard).text
         assert http.get("/queues/newsletter").json()["rate"] is not None
         assert wait_until(lambda: http.get("/crons/shop").json().get("entries"))
+        assert_the_megastore_is_contained(http)
         family = demo.family()
 
         assert demo.stop() == 0
