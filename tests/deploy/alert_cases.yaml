@@ -58,6 +58,23 @@ tests:
 
   - interval: 1m
     input_series:
+      - {series: 'headrace_halted_sequence_held_jobs{sequence="order-1", pod="a"}', values: 3x9 stale}
+      - {series: 'headrace_halted_sequence_held_jobs{sequence="order-1", pod="b"}', values: 3x9 stale}
+      - {series: 'headrace_halted_sequence_held_jobs{sequence="alone", pod="a"}', values: 0x9 stale}
+      - {series: 'headrace_halted_sequence_held_jobs{sequence="retried soon", pod="a"}', values: 7x3 stale}
+    alert_rule_test:
+      - {alertname: HeadraceSequenceHalted, eval_time: 4m}
+      - alertname: HeadraceSequenceHalted
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: warning, sequence: order-1}
+            exp_annotations: {summary: "A dead job halts the sequence order-1, with 3 behind it; retry or delete it."}
+          - exp_labels: {severity: warning, sequence: alone}
+            exp_annotations: {summary: "A dead job halts the sequence alone, with 0 behind it; retry or delete it."}
+      - {alertname: HeadraceSequenceHalted, eval_time: 10m}
+
+  - interval: 1m
+    input_series:
       - {series: 'headrace_jobs_failed_total{queue="bad"}', values: 0+11x30}
       - {series: 'headrace_jobs_completed_total{queue="bad"}', values: 0+89x30}
       - {series: 'headrace_jobs_failed_total{queue="good"}', values: 0+9x30}

@@ -51,9 +51,9 @@ class History:
         self._checks.append({"expr": query, "eval_time": f"{len(self._minutes) - 1}m", "exp_samples": expected})
 
     def expect_alerts(self, *alerts):
-        """All that fire, each as its name and then any queue or cause, such as 'HeadraceJobsDying queue="q"'."""
+        """All that fire, each as its name and any queue, cause or sequence, as in 'HeadraceJobsDying queue="q"'."""
         samples = [(re.sub(r"(\w+) ?(.*)", r'{alertname="\1",\2}', alert), 1) for alert in alerts]
-        self.expect('count by (alertname, queue, cause) (ALERTS{alertstate="firing"})', *samples)
+        self.expect('count by (alertname, queue, cause, sequence) (ALERTS{alertstate="firing"})', *samples)
 
     def check(self):
         series = [

@@ -9,6 +9,7 @@ from headrace.store.store import Store
 from tests.deploy.prometheus import History, keda_trigger
 from tests.support import jobs
 from tests.support.clock import Clock, settable_scripts
+from tests.support.flow import bound, enqueue_each, put_budget, slots, window
 from tests.support.http import claim, claimed, enqueue, enqueue_bulk, job, read
 from tests.support.processes import Server
 from tests.support.redis_server import RedisServer
@@ -87,6 +88,49 @@ async def test_a_queue_that_falls_behind(redis_server, location, history):
         await store.close()
 
     history.expect_alerts('HeadraceQueueBehind queue="q"')
+    history.check()
+
+
+async def test_held_jobs_neither_fall_behind_nor_ask_for_pods(redis_server, location, history):
+    query = keda_trigger()["query"]
+    with settable_scripts():
+        store, clock = Store(location), Clock(redis_server.client, location)
+        await put_budget(store, "hourly", window(1, jobs.HOUR_MS))
+        await put_budget(store, "paused", slots(500))
+        await store.budgets.pause("paused", jobs.HOUR_MS)
+        await enqueue_each(store, range(200), queue="default", **bound("hourly"))
+        await jobs.complete(store, await jobs.claim_one(store))
+        await enqueue_each(store, range(200), queue="default", **bound("paused"))
+        await enqueue_each(store, range(200), queue="default", sequence="s", lease_ms=jobs.HOUR_MS)
+        running = await jobs.claim_one(store)
+        clock.advance(600_000)
+        history.add((await metrics.scrape(store)).decode(), minutes=7)
+        history.expect_alerts()
+        history.expect(query, ("{}", 1))
+        history.expect('sum(headrace_held_jobs{pod="a"})', ("{}", 598))
+
+        # A job that is let go has waited for a worker only since then.
+        await jobs.complete(store, running)
+        await store.budgets.pause("paused", 0)
+        history.add((await metrics.scrape(store)).decode(), minutes=7)
+        history.expect_alerts()
+        history.expect(query, ("{}", 201))
+        clock.advance(301_000)
+        history.add((await metrics.scrape(store)).decode(), minutes=6)
+        history.expect_alerts('HeadraceQueueBehind queue="default"')
+        await store.close()
+    history.check()
+
+
+async def test_a_halted_sequence_is_named_until_its_dead_job_is_gone(store, history):
+    dead = await jobs.fail(store, await jobs.start(store, sequence="order-1", halts_sequence=True), kill=True)
+    await jobs.enqueue(store, sequence="order-1")
+    history.add((await metrics.scrape(store)).decode(), minutes=6)
+    history.expect_alerts('HeadraceSequenceHalted sequence="order-1"')
+
+    await store.delete(dead.id)
+    history.add((await metrics.scrape(store)).decode())
+    history.expect_alerts()
     history.check()
 
 

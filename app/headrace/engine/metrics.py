@@ -1,25 +1,29 @@
 """A namespace's Prometheus metrics, read from Redis at each scrape."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import accumulate
-from typing import get_args
+from typing import TypeVar, get_args
 
 from prometheus_client import Metric, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily
 from prometheus_client.multiprocess import MultiProcessCollector
 
 from headrace.engine.health import examine
+from headrace.model.budgets import Budget
 from headrace.model.errors import Unavailable
 from headrace.model.health import Cause
-from headrace.model.jobs import Status
+from headrace.model.jobs import HeldBy, Status
+from headrace.model.queues import Halted
 from headrace.model.workers import Kind, WorkerInfo
 from headrace.store.probes import ServerInfo
 from headrace.store.queues import QueueDemand
 from headrace.store.store import Store
 
+T = TypeVar("T")
+
 MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
-# As in lua/lib/counters/totals.lua. No queue's name holds a brace.
+# As in lua/lib/counters/totals.lua. No queue's or budget's name holds a brace.
 _MOST_LABELS, _OTHER = 100, "{other}"
 _COUNTERS = {
     "enqueued": "Jobs enqueued.",
@@ -44,6 +48,8 @@ async def scrape(store: Store, metrics_dir: str | None = None) -> bytes:
         if health.is_readable:
             metrics += [
                 *_depths(await store.queues.describe_demand(await store.queues.names())),
+                *_budgets(await store.budgets.all()),
+                *_sequences(*await store.queues.halted(_MOST_LABELS)),
                 *_totals(*await store.queues.totals()),
                 *_workers(await store.workers.all()),
                 *_memory(health.info),
@@ -70,21 +76,53 @@ def _memory(info: ServerInfo | None) -> Iterator[Metric]:
         yield GaugeMetricFamily("headrace_redis_max_memory_bytes", "Its limit, or 0.", info.max_bytes)
 
 
+def _by_label(named: dict[str, T], size: Callable[[T], int]) -> list[tuple[str, list[T]]]:
+    """The largest get their names as labels, and the rest share one."""
+    groups: dict[str, list[T]] = {}
+    for rank, name in enumerate(sorted(named, key=lambda name: -size(named[name]))):
+        groups.setdefault(name if rank < _MOST_LABELS else _OTHER, []).append(named[name])
+    return sorted(groups.items())
+
+
 def _depths(queues: list[QueueDemand]) -> list[Metric]:
-    groups: dict[str, list[QueueDemand]] = {}
-    for rank, queue in enumerate(sorted(queues, key=lambda queue: -queue.counts.waiting - queue.counts.in_flight)):
-        groups.setdefault(queue.name if rank < _MOST_LABELS else _OTHER, []).append(queue)
+    groups = _by_label({each.name: each for each in queues}, lambda each: each.counts.waiting + each.counts.in_flight)
     jobs = GaugeMetricFamily("headrace_jobs", "Stored jobs.", labels=["queue", "status"])
     oldest = GaugeMetricFamily("headrace_oldest_ready_seconds", "The oldest ready job's wait.", labels=["queue"])
     paused = GaugeMetricFamily("headrace_queue_paused", "Whether the queue is paused.", labels=["queue"])
     wanted = GaugeMetricFamily("headrace_wanted_slots", "Jobs that workers hold or could start.", labels=["queue"])
-    for label, group in sorted(groups.items()):
+    held = GaugeMetricFamily("headrace_held_jobs", "Held jobs.", labels=["queue", "cause"])
+    oldest_held = GaugeMetricFamily("headrace_oldest_held_seconds", "The oldest held job's wait.", labels=["queue"])
+    for label, group in groups:
         for status in get_args(Status):
             jobs.add_metric([label, status], sum(getattr(queue.counts, status) for queue in group))
         oldest.add_metric([label], max(queue.oldest_ready_ms or 0 for queue in group) / 1000)
         paused.add_metric([label], all(queue.paused for queue in group))
         wanted.add_metric([label], sum(queue.wanted_slots for queue in group))
-    return [jobs, oldest, paused, wanted]
+        for cause in get_args(HeldBy):
+            held.add_metric([label, cause], sum(getattr(queue.held, cause) for queue in group))
+        oldest_held.add_metric([label], max(queue.oldest_held_ms or 0 for queue in group) / 1000)
+    return [jobs, oldest, paused, wanted, held, oldest_held]
+
+
+def _budgets(budgets: list[Budget]) -> list[Metric]:
+    held = GaugeMetricFamily("headrace_budget_held_jobs", "Jobs that it holds, in all buckets.", labels=["budget"])
+    available = GaugeMetricFamily("headrace_budget_available_tokens", "For jobs without a bucket.", labels=["budget"])
+    capacity = GaugeMetricFamily("headrace_budget_capacity_tokens", "The most that it can have.", labels=["budget"])
+    paused = GaugeMetricFamily("headrace_budget_paused", "Whether the budget is paused.", labels=["budget"])
+    for label, group in _by_label({each.key: each for each in budgets}, lambda each: each.held):
+        held.add_metric([label], sum(budget.held for budget in group))
+        available.add_metric([label], sum(budget.available for budget in group))
+        capacity.add_metric([label], sum(budget.policy.capacity for budget in group))
+        paused.add_metric([label], all(budget.paused_until for budget in group))
+    return [held, available, capacity, paused]
+
+
+def _sequences(count: int, first: list[Halted]) -> list[Metric]:
+    """A sequence may have any name, so no label could stand for the rest. The count covers them."""
+    held = GaugeMetricFamily("headrace_halted_sequence_held_jobs", "Jobs behind its dead one.", labels=["sequence"])
+    for halted in first:
+        held.add_metric([halted.sequence], halted.held)
+    return [GaugeMetricFamily("headrace_halted_sequences", "Sequences that a dead job has halted.", count), held]
 
 
 def _totals(bounds: list[int], by_queue: dict[str, dict[str, int]]) -> Iterator[Metric]:

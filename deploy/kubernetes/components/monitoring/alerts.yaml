@@ -59,6 +59,14 @@ spec:
           annotations:
             summary: A job in {{ $labels.queue }} has been ready for {{ $value | humanizeDuration }}.
 
+        - alert: HeadraceSequenceHalted
+          # With no threshold: a sequence that holds nothing yet will hold its next job.
+          expr: max by (namespace, sequence) (headrace_halted_sequence_held_jobs)
+          for: 5m
+          labels: {severity: warning}
+          annotations:
+            summary: "A dead job halts the sequence {{ $labels.sequence }}, with {{ $value }} behind it; retry or delete it."
+
         - alert: HeadraceJobsFailing
           expr: |
             max by (namespace, queue) (rate(headrace_jobs_failed_total[10m]))
