@@ -7,7 +7,7 @@ import pytest
 from headrace.cli import headrace
 from tests.support.manual import ROOT, examples
 
-NAMES = ["enqueue", "jobs", "queues", "crons", "doctor", "export", "import", "repair", "scripts"]
+NAMES = ["enqueue", "jobs", "queues", "budgets", "crons", "doctor", "export", "import", "repair", "scripts"]
 
 
 def leaves(path, command):
@@ -42,7 +42,7 @@ def test_help_keeps_each_example_on_its_line(cli):
 
 
 def test_the_manuals_tour(cli, stored, location):
-    [script] = examples("docs/commands.md", "sh")
+    script, _ = examples("docs/commands.md", "sh")
 
     output = cli.shell(script.replace("staging", f"{location.namespace}-staging"))
 

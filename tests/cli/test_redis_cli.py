@@ -21,7 +21,7 @@ from tests.support.receiver import Receiver
 from tests.support.redis_server import RedisServer
 from tests.support.waiting import wait_until
 
-SET_UP, ENQUEUE, DEPTH, INSPECT, PAUSE, RETRY, MAKE_USER = examples("docs/redis-cli.md", "sh")
+SET_UP, ENQUEUE, DEPTH, INSPECT, PAUSE, RETRY, HELD, MAKE_USER = examples("docs/redis-cli.md", "sh")
 CONFIG = ROOT / "deploy/redis/redis.conf"
 ALLOWED = {rule[1:].upper() for rule in (ROOT / "deploy/redis/users.acl").read_text().split() if rule[0] == "+"}
 
@@ -61,7 +61,8 @@ def location(server):
     return Location(f"redis://headrace:sesame@127.0.0.1:{server.port}/1")
 
 
-def test_the_recipes(cli, server, location):
+def follower(cli, location):
+    """Sets up as the manual says. Returns a function that runs a recipe, and gives its lines."""
     # The real one, with the address that the manual tells its reader to give.
     command = shlex.join([require_program("redis-cli"), "--no-auth-warning", "-u", location.redis_url])
     export, _, definitions = SET_UP.partition("\n")
@@ -69,6 +70,12 @@ def test_the_recipes(cli, server, location):
 
     def follow(recipe):
         return cli.shell((definitions + recipe).replace("redis-cli", command)).split("\n")
+
+    return follow
+
+
+def test_the_recipes(cli, server, location):
+    follow = follower(cli, location)
 
     [[[job_id, _]]] = json.loads(follow(ENQUEUE)[0])["calls"]
     count, described, *_ = follow(DEPTH)
@@ -80,6 +87,23 @@ def test_the_recipes(cli, server, location):
     cli("jobs", "cancel", job_id)
     follow(RETRY)
     assert audit(server.client, location)[job_id]["status"] == "ready"
+    assert server.client.acl_log() == []
+
+
+def test_the_recipe_for_held_jobs(cli, server, location):
+    follow = follower(cli, location)
+    cli("budgets", "set", "crm", "--concurrency", 1)
+    for _ in range(3):
+        cli("enqueue", "emails", "t", "--budget", "crm")
+    halting = json.dumps(job(sequence="s", halts_sequence=True)).encode()
+    [dead] = cli.json("enqueue", stdin=halting)
+    cli("jobs", "cancel", dead["id"])
+
+    # Each reply ends with an empty list of damaged jobs, which is a blank line.
+    budget, paused, *halted = filter(None, follow(HELD))
+
+    assert (json.loads(budget)["held"], json.loads(paused)["available"]) == (2, 0)
+    assert halted == ["1", "s", dead["id"], "0"]
     assert server.client.acl_log() == []
 
 
@@ -96,6 +120,12 @@ def test_everything_works_as_the_restricted_user(cli, server, location, tmp_path
         cli("queues", "limit", "python", "--rate", "100/s", "--concurrency", 2, "--max-size", 100)
         job_id = cli("enqueue", "python", "echo", '{"n": 7}', "--delay", "100ms", "--unique-key", "k").strip()
         assert http.get(f"/jobs/{job_id}", params={"wait_ms": 20_000}).json()["result"] == 7
+
+        cli("budgets", "set", "crm", "--rate", "100/s")
+        flow = ["--budget", "crm", "--bucket", "b", "--group", "g", "--sequence", "s", "--expires-in", "1h"]
+        job_id = cli("enqueue", "python", "echo", '{"n": 8}', *flow, "--debounce", "k", "--debounce-wait", 0).strip()
+        assert http.get(f"/jobs/{job_id}", params={"wait_ms": 20_000}).json()["result"] == 8
+        assert "paused" in cli("budgets", "pause", "crm")
 
         stalled = claimed(http, lease_ms=100, stall_limit=0, payload="x" * 2000)
         wait_until(lambda: read(http, stalled["id"])["status"] == "dead")

@@ -4,6 +4,7 @@ import sys
 
 import rich_click as click
 
+from headrace.cli.admin.budgets import budgets
 from headrace.cli.admin.crons import crons
 from headrace.cli.admin.doctor import doctor
 from headrace.cli.admin.enqueue import enqueue
@@ -31,7 +32,7 @@ _HELP = click.RichHelpConfiguration(
 
 
 @click.group(
-    commands=[serve, worker, enqueue, jobs, queues, crons, doctor, export, import_, repair, scripts],
+    commands=[serve, worker, enqueue, jobs, queues, budgets, crons, doctor, export, import_, repair, scripts],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.rich_config(_HELP)

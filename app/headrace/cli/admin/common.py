@@ -50,7 +50,10 @@ class Link:
     def is_unused(self) -> bool:
         """A namespace needs no creating, so a mistyped one seems merely empty. The last id outlasts the jobs."""
         _, last_id = self.run(self.archive.meta())
-        return not (last_id or self.run(self.store.queues.names()) or self.run(self.store.crons.names()))
+        store = self.store
+        return not (
+            last_id or self.run(store.queues.names()) or self.run(store.crons.names()) or self.run(store.budgets.all())
+        )
 
     def note_if_unused(self) -> None:
         if self.is_unused():

@@ -14,7 +14,11 @@ _FLAGS = {
     "queue": (_LIST, "In any of these queues."),
     "type": (_LIST, "Of any of these types."),
     "status": (_LIST, "scheduled, ready, in_flight, completed or dead."),
-    "dead_reason": (_LIST, "failed, killed, stalled or cancelled."),
+    "dead_reason": (_LIST, "failed, killed, stalled, cancelled or expired."),
+    "held_by": (_LIST, "budget or sequence."),
+    "budget": (_LIST, "Bound to any of these budgets."),
+    "group": ("NAME", "In this group."),
+    "sequence": ("NAME", "In this sequence."),
     "id": (_LIST, "With any of these ids."),
     "priority": ("RANGE", "5, 1..5, 5.. or ..5, ends included."),
     "attempts": ("RANGE", "Failed attempts."),
@@ -35,6 +39,7 @@ def _join(name: str, texts: tuple[str, ...]) -> str | None:
 def with_flag(message: str, query: FilterQuery) -> str:
     """The rules name a parameter as the API spells it."""
     name, _, problem = message.partition(": ")
+    name = "budget" if name == "budgets.key" else name
     is_flag = name in _FLAGS and getattr(query, name) is not None
     return f"--{name.replace('_', '-')}: {problem}" if is_flag else message
 

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import rich_click as click
 
@@ -16,27 +16,35 @@ from headrace.model.filters import JobFilter, check_id
 from headrace.store.location import DEFAULT_NAMESPACE
 from headrace.store.slices import Action
 
+yes_flag = click.option("--yes", "-y", is_flag=True, help="Do not ask before a change by filter.")
 
-def _confirm(link: Link, action: Action, wanted: JobFilter) -> bool:
-    """False if there is nothing to change."""
+
+def confirm(link: Link, action: str, wanted: JobFilter, is_confirmed: bool, count_jobs: Callable[[], int]) -> bool:
+    """Checks a change by filter, and asks unless it is confirmed. False if there is nothing to change."""
+    # First, so that nobody is asked, or told to add --yes, for a change that would be refused.
+    link.run(link.search.check_change(wanted))
+    if os.environ.get("HEADRACE_NAMESPACE") == "" and link.store.location.namespace == DEFAULT_NAMESPACE:
+        note(f"headrace: warning: HEADRACE_NAMESPACE is empty, so this changes {link.where}")
+    if is_confirmed:
+        return True
     if not (sys.stdin and sys.stdin.isatty() and sys.stderr.isatty()):
         raise Stop(f"there is no terminal to confirm on; add --yes to {action} every matching job", BAD_INPUT)
-    rehearsal = Search(link.store, dry_run=True)
-    try:
-        count = link.run(getattr(rehearsal, action)(wanted))
-    finally:
-        link.run(rehearsal.close())
+    count = count_jobs()
     if count and not click.confirm(f"{action.capitalize()} {counted(count, 'job')} in {link.where}?", err=True):
         raise Stop("nothing was changed")
     return bool(count)
 
 
+def _rehearse(link: Link, action: Action, wanted: JobFilter) -> int:
+    rehearsal = Search(link.store, dry_run=True)
+    try:
+        return int(link.run(getattr(rehearsal, action)(wanted)))
+    finally:
+        link.run(rehearsal.close())
+
+
 def _change_matches(link: Link, action: Action, wanted: JobFilter, is_confirmed: bool) -> int:
-    # First, so that nobody is asked, or told to add --yes, for a change that would be refused.
-    link.run(link.search.check_change(wanted))
-    if os.environ.get("HEADRACE_NAMESPACE") == "" and link.store.location.namespace == DEFAULT_NAMESPACE:
-        note(f"headrace: warning: HEADRACE_NAMESPACE is empty, so this changes {link.where}")
-    if not (is_confirmed or _confirm(link, action, wanted)):
+    if not confirm(link, action, wanted, is_confirmed, lambda: _rehearse(link, action, wanted)):
         return 0
     with progress_bar("Working", None):
         return int(link.run(getattr(link.search, action)(wanted)))
@@ -58,7 +66,7 @@ def _command(action: Action, done: str, summary: str, example: str) -> click.Com
     @click.command(action, help=summary, epilog=examples(f"headrace jobs {action} ID", example))
     @click.argument("ids", metavar="[ID]...", nargs=-1)
     @click.option("--all", "everything", is_flag=True, help="Every job, in place of ids or filters.")
-    @click.option("--yes", "-y", is_flag=True, help="Do not ask before a change by filter.")
+    @yes_flag
     @json_flag
     @linked
     @filter_flags
@@ -83,7 +91,8 @@ def _command(action: Action, done: str, summary: str, example: str) -> click.Com
 retry = _command(
     "retry",
     "retried",
-    "Make dead jobs ready again.\n\nA filter passes over cancelled jobs, unless --dead-reason or --id names them.",
+    "Make dead jobs ready again.\n\n"
+    "A filter passes over cancelled and expired jobs, unless --dead-reason or --id names them.",
     "headrace jobs retry --queue emails --dead-reason stalled",
 )
 cancel = _command(

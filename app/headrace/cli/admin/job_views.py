@@ -13,11 +13,13 @@ from headrace.model.jobs import ErrorRecord, Job
 
 _COLOURS = {"scheduled": "blue", "ready": "cyan", "in_flight": "yellow", "completed": "green", "dead": "red"}
 _VALUES = ("payload", "meta", "checkpoint", "result")
+_IN_STATUS = ("dead_reason", "held_by")
 _PREVIEW_LENGTH = 60
 
 
 def _status(job: Job) -> Text:
-    return styled(f"dead ({job.dead_reason})" if job.dead_reason else job.status, _COLOURS[job.status])
+    reason = f"held by {job.held_by}" if job.held_by else job.dead_reason
+    return styled(f"{job.status} ({reason})" if reason else job.status, _COLOURS[job.status])
 
 
 def _preview(job: Job, width: int) -> Text:
@@ -48,11 +50,13 @@ def fields_of(job: Job) -> dict[str, msgspec.Raw]:
     return msgspec.json.decode(msgspec.json.encode(job), type=dict[str, msgspec.Raw])
 
 
-def job_details(job: Job, errors: Sequence[ErrorRecord]) -> Iterator[RenderableType]:
+def job_details(job: Job, errors: Sequence[ErrorRecord], why_held: str | None) -> Iterator[RenderableType]:
     fields = fields_of(job)
     values = {name: fields.pop(name) for name in _VALUES if name in fields}
-    rows = ([name, _field(job, name, text)] for name, text in fields.items() if name != "dead_reason")
+    rows = ([name, _field(job, name, text)] for name, text in fields.items() if name not in _IN_STATUS)
     yield table([Column(style="bold", no_wrap=True), ""], rows, header=False)
+    if why_held:
+        yield from ("", styled("held", "bold yellow"), _indented(why_held))
     for name, value in values.items():
         yield from ("", styled(name, "bold"), _indented(msgspec.json.format(as_json(value), indent=2)))
     for error in errors:

@@ -6,6 +6,8 @@ import rich_click as click
 
 from headrace.cli.admin.common import Link, ListingGroup, examples, json_flag, linked
 from headrace.cli.admin.filter_flags import filter_flags, with_flag
+from headrace.cli.admin.holds import why_held
+from headrace.cli.admin.job_bindings import bind, unbind
 from headrace.cli.admin.job_changes import cancel, delete, retry
 from headrace.cli.admin.job_views import fields_of, job_details, job_table
 from headrace.cli.admin.output import note, print_json, show
@@ -66,15 +68,15 @@ def list_jobs(
 @json_flag
 @linked
 def show_job(link: Link, job_id: str, as_json: bool) -> None:
-    """Show a job, with its payload, checkpoint, result and errors."""
+    """Show a job, with its payload, checkpoint, result and errors, and what holds it."""
     job = link.run(link.store.get(check_id("ID", job_id)))
     errors = link.run(link.store.errors.of(job_id, limit=2**31))
     if as_json:
         print_json([fields_of(job) | {"errors": errors}])
     else:
-        show(*job_details(job, errors))
+        show(*job_details(job, errors, why_held(link, job)))
 
 
-@click.group(cls=ListingGroup, commands=[list_jobs, show_job, retry, cancel, delete])
+@click.group(cls=ListingGroup, commands=[list_jobs, show_job, retry, cancel, delete, bind, unbind])
 def jobs() -> None:
-    """List, show, retry, cancel and delete jobs."""
+    """List, show, retry, cancel and delete jobs, and bind them to budgets."""

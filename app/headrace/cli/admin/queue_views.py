@@ -4,6 +4,7 @@ import sys
 import time
 from collections.abc import Sequence
 
+from msgspec.structs import astuple
 from rich.console import Console, RenderableType
 from rich.live import Live
 from rich.table import Column
@@ -29,16 +30,36 @@ def _limits(queue: Queue) -> Text:
     return Text(", ").join([styled("paused", "bold yellow"), *texts] if queue.paused else texts)
 
 
-def _row(queue: Queue) -> list[str | Text]:
+def _number(count: int) -> Text:
+    return styled(f"{count:,}", "" if count else "dim")
+
+
+def _wait(ms: int | None) -> str:
+    return "" if ms is None else rough_duration(ms)
+
+
+def held_count(queue: Queue) -> int:
+    return sum(astuple(queue.held))
+
+
+def _held(queue: Queue) -> Text:
+    count = held_count(queue)
+    return styled(f"{count:,} ({_wait(queue.oldest_held_ms)})") if count else _number(0)
+
+
+def _row(queue: Queue, with_held: bool) -> list[str | Text]:
     counts = queue.counts
-    numbers = (counts.ready, counts.scheduled, counts.in_flight, counts.completed, counts.dead)
-    oldest = "" if queue.oldest_ready_ms is None else rough_duration(queue.oldest_ready_ms)
-    return [styled_name(queue.name), *(styled(f"{n:,}", "" if n else "dim") for n in numbers), oldest, _limits(queue)]
+    numbers = map(_number, (counts.ready, counts.scheduled, counts.in_flight, counts.completed, counts.dead))
+    held = [_held(queue)] if with_held else []
+    return [styled_name(queue.name), *numbers, _wait(queue.oldest_ready_ms), *held, _limits(queue)]
 
 
 def _table(found: Sequence[Queue]) -> RenderableType:
+    """The column for held jobs takes room from the names, so it appears only when there are some."""
     numbers: list[Column] = [*map(number_column, ["READY", "SCHEDULED", "IN FLIGHT", "COMPLETED", "DEAD", "OLDEST"])]
-    return table(["QUEUE", *numbers, "LIMITS"], map(_row, found))
+    if with_held := any(map(held_count, found)):
+        numbers.append(number_column("HELD"))
+    return table(["QUEUE", *numbers, "LIMITS"], (_row(queue, with_held) for queue in found))
 
 
 def read_queues(link: Link, names: Sequence[str]) -> list[Queue]:

@@ -10,7 +10,7 @@ import rich_click as click
 from headrace.cli.admin.common import Link, ListingGroup, examples, json_flag, linked
 from headrace.cli.admin.output import note
 from headrace.cli.admin.queue_views import print_queues, read_queues, watch_queues
-from headrace.cli.admin.times import read_duration
+from headrace.cli.admin.times import read_rate
 from headrace.model.errors import InvalidInput, about, quote
 from headrace.model.mismatch import explain
 from headrace.model.naming import check_name
@@ -41,9 +41,8 @@ def _read_limit(name: str, text: str) -> Any:
         if not re.fullmatch(r"[0-9]{1,20}", text):
             raise InvalidInput(f"expected a whole number or none, got {quote(text)}")
         return int(text)
-    if not (match := re.fullmatch(r"([0-9]{1,20})/(.+)", text)):
-        raise InvalidInput(f"{quote(text)} is not a rate; write 100/m, 5/30s or none")
-    return {"limit": int(match[1]), "per_ms": read_duration(f"1{match[2]}" if match[2].isalpha() else match[2])}
+    count, per_ms = read_rate(text, "100/m, 5/30s or none")
+    return {"limit": count, "per_ms": per_ms}
 
 
 @click.group(
@@ -60,7 +59,7 @@ def queues() -> None:
 @json_flag
 @linked
 def list_queues(link: Link, names: Sequence[str], watch: bool, as_json: bool) -> None:
-    """Show each queue's counts, longest wait and limits. This is the default."""
+    """Show each queue's counts, held jobs, longest waits and limits. This is the default."""
     names = _checked(link, names)
     if not as_json:
         link.note_if_unused()

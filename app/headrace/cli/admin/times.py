@@ -17,6 +17,13 @@ def read_duration(text: str) -> int:
     return round(Decimal(match[1]) * _UNITS[match[2] or "s"])
 
 
+def read_rate(text: str, forms: str = "100/m or 5/30s") -> tuple[int, int]:
+    """How many, and in how many milliseconds. `forms` are those that an error suggests."""
+    if not (match := re.fullmatch(r"([0-9]{1,20})/(.+)", text)):
+        raise InvalidInput(f"{quote(text)} is not a rate; write {forms}")
+    return int(match[1]), read_duration(f"1{match[2]}" if match[2].isalpha() else match[2])
+
+
 def exact_duration(ms: int) -> str:
     return next(f"{ms // size}{unit}" for unit, size in _UNITS.items() if ms % size == 0)
 
