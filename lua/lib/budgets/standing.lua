@@ -96,17 +96,18 @@ function standing.lacking(work, job)
   return found, false
 end
 
--- The id of the job whose turn it is in a pool, if one is parked in this job's place. Then -1 if that one clearly comes
--- first, 1 if this job does, and 0 if they are of different groups and so would take turns.
+-- The id of the job whose turn it is in a pool, if one is parked in this job's place. Then -1 if a parked job clearly
+-- comes first, 1 if this job does, and 0 if they are of different groups and so would take turns.
 function standing.compare_with_parked(work, job, pool)
   local name = pool.record.parked and places.get(work, job.lane, job.queue).name
   if name and pool.record.parked[name] then
-    local id, priority, group = turns.next(work, standing.turns_of(work, pool, name))
-    local own = job.priority or defaults.priority
+    local waiting, own = standing.turns_of(work, pool, name), job.priority or defaults.priority
+    local id, priority, group = turns.next(work, waiting)
     if id and priority ~= own then
       return id, priority < own and -1 or 1
     end
-    return id, id and group == job.group and (id < job.id and -1 or 1) or 0
+    local first = id and turns.first_of_group(work, waiting, own, job.group)
+    return id, first and first < job.id and -1 or id and group == job.group and 1 or 0
   end
 end
 

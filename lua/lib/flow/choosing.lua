@@ -2,6 +2,7 @@
 -- what comes next: its group's turn is over, its tokens are gone, and the job behind it in its line comes forward.
 --
 -- A queue is still ranked by its lowest (priority, id). The job that it then gives is the one whose turn it is.
+local clock = require("lib.work.clock")
 local heap = require("lib.queues.heap")
 local holds = require("lib.flow.holds")
 local jobs = require("lib.jobs.jobs")
@@ -61,7 +62,8 @@ local function take(work, cursor, chosen)
       return nil
     end
   end
-  if job and waiting then
+  -- A job that has expired will not start, so its group keeps the turn.
+  if job and waiting and (job.expires_at or math.huge) > clock.now then
     turns.pass(work, waiting, priority, group)
   end
   return job
@@ -94,10 +96,6 @@ function choosing.deliver_each(work, cursors, chosen, advance, open_best, delive
       local job = take(work, cursor, chosen)
       if job then
         is_started, wants_more = deliver(job)
-      end
-      -- A job that has expired or is damaged may free the next of its sequence, in a queue that has no cursor.
-      if job and not is_started and job.sequence or next(work.damaged) then
-        work.flow.has_let_go = true
       end
       reviews.run(work)
       if job and is_started and cursor.room then

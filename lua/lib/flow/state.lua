@@ -17,7 +17,7 @@ return function(work)
       moves_left = 200,
       -- The last turn given out, once this call has given one. How many budgets there are, once that is known.
       last_turn = false, budget_count = false,
-      -- Whether a job was let go of where a claim of this call would not find it, as in a place's ready set.
+      -- Whether a job was let go of into a place's ready set.
       has_let_go = false,
     }
     work.flow = flow

@@ -139,6 +139,15 @@ function turns.next(work, waiting, ready_id, ready_priority)
   return grouped_id, best
 end
 
+-- The id of a group's first job of this priority, which must be the best that waits.
+function turns.first_of_group(work, waiting, priority, group)
+  if group then
+    return (sets.first(sets.get(work, rotation_of(work, waiting, priority).group_key .. group)))
+  end
+  local id, best = sets.first(waiting.ungrouped)
+  return best == priority and id or nil
+end
+
 -- Ends the turn of a job that next() gave. Call it before the job is removed.
 function turns.pass(work, waiting, priority, group)
   if group or select(2, sets.first(waiting.grouped)) == priority then

@@ -2,6 +2,7 @@ import pytest
 
 from headrace.engine.search import Search
 from headrace.model.filters import JobFilter
+from headrace.model.patches import Patch
 from headrace.model.queues import SettingsPatch
 from tests.support.flow import (
     bound,
@@ -117,3 +118,28 @@ async def test_a_group_that_was_held_has_saved_nothing_up(store):
     await store.budgets.pause("api", 0, "a")
 
     assert payloads_of(await claim(store, 4)) == list("baba")
+
+
+async def test_a_job_that_has_expired_does_not_use_its_groups_turn(store, clock):
+    await enqueue_each(store, ["expired"] * 3, group="a", expires_in_ms=5)
+    for group in "ab":
+        await enqueue_each(store, [group] * 2, group=group)
+    clock.advance(5)
+
+    assert payloads_of(await claim(store)) == list("abab")
+
+
+@pytest.mark.parametrize("group", ["a", None])
+async def test_a_cheap_job_does_not_pass_its_groups_costly_one_while_another_group_is_next(store, group):
+    await put_budget(store, "api", slots(2))
+    await put_budget(store, "other", slots(1))
+    await enqueue(store, queue="elsewhere", **bound("api"))
+    await claim_one(store)
+    rival = await enqueue(store, group="b", delay_ms=HOUR_MS, **bound("api", cost=2))
+    costly = await enqueue(store, group=group, delay_ms=HOUR_MS, **bound("api", cost=2))
+    await enqueue(store, group=group, budgets=[{"key": "api"}, {"key": "other"}])
+
+    for job in (rival, costly):
+        await store.patch(job.id, Patch(ready_at=None))
+
+    assert await claim(store) == []
