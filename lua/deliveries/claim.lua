@@ -71,6 +71,7 @@ local function claim(work, choice, request, bytes_left)
     if is_expired then
       local copied_bytes = work.copied_bytes or 0
       require("lib.jobs.endings").kill(work, job, "expired")
+      choice.has_expired = true
       bytes_left = bytes_left - ((work.copied_bytes or 0) - copied_bytes)
     else
       start(work, job, request)
@@ -98,8 +99,9 @@ local function claim(work, choice, request, bytes_left)
   end
   if work.flow then
     require("lib.flow.reviews").run(work)
-    -- A job that was let go of into a ready set is not there until the commit.
-    is_cut_short = n < limit and (work.flow.has_let_go or bytes_left <= 0)
+    -- A job that was let go of into a ready set is not there until the commit. One that has expired or is damaged may
+    -- have used up its queue's room, or freed the next of its sequence in a queue that was looked at already.
+    is_cut_short = n < limit and (work.flow.has_let_go or choice.has_expired or next(work.damaged) or bytes_left <= 0)
   end
   return { delivered, claimed, (has_given_up or is_cut_short or n < #chosen) and 1 or 0, headway }, bytes_left
 end

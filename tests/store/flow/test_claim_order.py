@@ -4,6 +4,7 @@ import asyncio
 
 import pytest
 
+from headrace.model.queues import SettingsPatch
 from tests.support.flow import bound, payloads_of, put_budget, slots
 from tests.support.jobs import claim, claim_one, enqueue, terms
 
@@ -39,5 +40,17 @@ async def test_a_claim_that_ends_a_job_does_not_miss_the_next_of_its_sequence(st
         client.unlink(f"{location.prefix}job:{first.id}")
 
     deliveries, more = await store.claim(terms(store, queues=["a", "b"]))
+
+    assert deliveries or more
+
+
+async def test_a_slot_that_an_expired_job_has_used_up_is_not_lost_to_the_other_claims_of_the_call(store, clock):
+    await store.queues.configure(["q"], SettingsPatch(concurrency=1))
+    await enqueue(store, lane="webhook", expires_in_ms=5)
+    await enqueue(store)
+    clock.advance(5)
+
+    claims = [terms(store, 1, lane=lane) for lane in ("webhook", "pull")]
+    _, (deliveries, more) = await asyncio.gather(*map(store.claim, claims))
 
     assert deliveries or more

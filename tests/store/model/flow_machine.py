@@ -77,15 +77,16 @@ class FlowMachine(Operator, Machine):
         raise AssertionError(f"these reviews never end: {self.due_reviews()}")
 
     def learn_endings(self):
-        """A script may come upon a job that is lost or has expired at any time before it must. Counts the lost."""
+        """A script may come upon a job that is lost or has expired at any time before it must. Returns those."""
         found = [job for job in self.model.jobs.values() if job.is_lost and not self.record(job.id)]
         for job in found:
             self.model.set_aside(job)
-        for job in [job for job in self.model.jobs.values() if self.model.is_overdue(job)]:
-            if self.record(job.id).get("status", "dead") == "dead":
-                self.model.expire(job)
+        overdue = filter(self.model.is_overdue, self.model.jobs.values())
+        expired = [job for job in overdue if self.record(job.id).get("status", "dead") == "dead"]
+        for job in expired:
+            self.model.expire(job)
         self.model.settle()
-        return len(found)
+        return found + expired
 
     def catch_up(self):
         # The model's sequences are never postponed.
@@ -176,14 +177,17 @@ class FlowMachine(Operator, Machine):
         offered = {(job.queue, job.lane) for job in ready if "held_by" not in self.record(job.id)}
         claims, replies, freed = self.send_claims(completions)
         withheld = [queue for queue in freed if sum(queue == each for each, _ in offered) > 1]
-        is_reviewed, has_found_lost = was_reviewed and not self.due_reviews(), self.learn_endings()
-        check = ClaimCheck(model, ready, withheld, is_strict=is_reviewed and not has_found_lost)
+        is_reviewed, ended = was_reviewed and not self.due_reviews(), self.learn_endings()
+        # A job that is not delivered after all may have taken a slot, or kept tokens, for a part of the call.
+        has_lost = any(job.is_lost for job in ended)
+        is_muddled = has_lost or any(model.settings[job.queue] for job in ended)
+        check = ClaimCheck(model, ready, withheld, is_strict=is_reviewed and not is_muddled)
         for claim, (deliveries, more) in zip(claims, replies, strict=True):
             assert len(deliveries) <= claim.limit
             for real in deliveries:
                 check.deliver(model.jobs[real.id], claim)
                 check_delivery(real, model.jobs[real.id])
-            if len(deliveries) < claim.limit and not more and is_reviewed and not (has_found_lost and len(claims) > 1):
+            if len(deliveries) < claim.limit and not more and is_reviewed and not (has_lost and len(claims) > 1):
                 check.check_nothing_is_left(model.having("ready") if claim is claims[-1] else ready, claim)
         self.catch_up()
 
