@@ -3,6 +3,7 @@ from contextlib import ExitStack
 
 import pytest
 
+from tests.support.flow import appended, bound, slots
 from tests.support.http import claim, job
 from tests.support.processes import Server, location_flags
 from tests.support.waiting import wait_until
@@ -60,6 +61,9 @@ def test_pausing_records_when(http, path):
         (entry("first"), "name: 'first' is given twice"),
         (entry("a,b"), "name: 'a,b' contains ','"),
         (entry(job=job(ready_at=5)), "job.ready_at: the schedule says when"),
+        (entry(job=job(expires_at=5)), "job.expires_at: would be the same for every tick"),
+        (entry(job=job(**bound("crm", 0))), "job: budgets[0]: cost: expected"),
+        (entry(job=job(batch=appended(), unique_key="k")), "job: batch: cannot be combined with unique_key"),
         (entry(job=job(queue="")), "job: queue: must not be empty"),
     ],
 )
@@ -69,6 +73,92 @@ def test_a_bad_entry_says_what_is_wrong_and_nothing_is_stored(http, stored_keys,
     assert reply.status_code == 400
     assert reply.json()["error"].startswith(f"entries[1]: {message}")
     assert stored_keys() == []
+
+
+@pytest.mark.parametrize(
+    ("fields", "words"),
+    [
+        (bound("crm"), "no budget 'crm'"),
+        ({"budgets": [{"key": "crm", "cost": 2, "create_with": slots(1)}]}, "cost of 2"),
+        ({"budgets": [{"key": "crm", "create_with": slots(0)}]}, "allocation"),
+        ({"batch": appended(fold="$existing +")}, "batch.fold"),
+    ],
+)
+def test_what_would_be_a_422_for_a_job_is_a_400_for_an_entry(http, stored_keys, fields, words):
+    bad = entry(job=job(**fields))
+
+    for reply in (
+        http.put("/crons/g", json={"entries": [bad]}),
+        http.post("/crons/g/entries", json=bad),
+        http.put("/crons/g/entries/e", json=bad),
+    ):
+        assert (reply.status_code, words in reply.json()["error"]) == (400, True), reply.text
+    assert stored_keys() == []
+
+
+def test_an_entry_creates_its_budget_at_once_and_keeps_it(http):
+    template = job(budgets=[{"key": "crm", "cost": 2, "create_with": slots(2)}])
+
+    group = http.put("/crons/g", json={"entries": [entry(job=template)]}).json()
+
+    assert group["entries"][0]["job"]["budgets"] == [{"key": "crm", "cost": 2}]
+    assert http.put("/crons/g", json=group).json() == group
+    assert http.patch("/budgets/crm", json={"allocation": 1}).status_code == 422
+    assert http.delete("/budgets/crm").status_code == 409
+    http.delete("/crons/g")
+    assert http.delete("/budgets/crm").status_code == 204
+
+
+def test_each_tick_counts_its_expiry_afresh_and_keeps_its_flow_fields(http):
+    fields = {"group": "tenant", "sequence": "s", "halts_sequence": True}
+    http.put("/crons/g/entries/e", json=entry(expression="* * * * * *", job=job(**fields, expires_in_ms=60_000)))
+
+    [delivery] = claim(http, wait_ms=20_000)
+
+    assert delivery.items() >= (fields | {"expires_at": delivery["created_at"] + 60_000}).items()
+
+
+def test_ticks_fold(http):
+    template = job(payload=[1], meta={"a": 1}, batch=appended(wait_ms=600_000))
+    assert http.put("/crons/g/entries/e", json=entry(expression="* * * * * *", job=template)).status_code == 200
+
+    wait_until(lambda: http.get("/jobs/count", params={"filter": "length > 1"}).json()["count"])
+
+    assert [each["meta"] for each in http.get("/jobs").json()["jobs"]] == [{"a": 1}]
+
+
+def test_a_patch_sets_a_groups_time_zone_and_null_clears_it(http):
+    def patch(**body):
+        group = http.patch("/crons/g", json=body).json()
+        hours = [each["next_enqueue_at"] % 86_400_000 // 3_600_000 for each in group["entries"]]
+        return group.get("timezone"), group["paused"], hours
+
+    assert [http.patch("/crons/g", json=body).status_code for body in ({}, {"timezone": None})] == [404, 404]
+    http.put("/crons/g", json={"entries": [entry("follows"), entry("own", timezone="Asia/Dubai")]})
+
+    assert patch(timezone="Asia/Tokyo") == patch() == ("Asia/Tokyo", False, [15, 20])
+    assert patch(paused=True) == ("Asia/Tokyo", True, [15, 20])
+    assert patch(timezone=None) == (None, True, [0, 20])
+    assert patch(timezone="UTC", paused=False) == ("UTC", False, [0, 20])
+
+
+@pytest.mark.parametrize(
+    ("path", "body", "message"),
+    [
+        ("/crons/g", {"timezone": "Asia/Tokio", "paused": True}, "timezone: 'Asia/Tokio' is not a time zone"),
+        ("/crons/g", {"paused": None}, "paused: expected"),
+        ("/crons/g", {"entries": []}, "unknown field 'entries'"),
+        ("/crons/g/entries/e", {}, "paused: is required"),
+        ("/crons/g/entries/e", {"paused": True, "timezone": "UTC"}, "unknown field 'timezone'"),
+    ],
+)
+def test_a_bad_patch_changes_nothing(http, path, body, message):
+    group = http.put("/crons/g", json={"entries": [entry()]}).json()
+
+    reply = http.patch(path, json=body)
+
+    assert (reply.status_code, reply.json()["error"].startswith(message)) == (400, True), reply.text
+    assert http.get("/crons/g").json() == group
 
 
 def test_each_tick_makes_one_job_while_servers_are_killed(location):

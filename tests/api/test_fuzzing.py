@@ -10,7 +10,9 @@ from hypothesis import strategies as st
 from schemathesis import GenerationMode
 
 from headrace.api.routes import ROUTES
+from headrace.model.times import LATEST_TIME
 from headrace.store.location import Location
+from tests.support.flow import appended, steady
 from tests.support.http import claimed, enqueue
 from tests.support.processes import Server, location_flags
 
@@ -64,6 +66,19 @@ COMPAT = {
         "opts": {"attempts": 1, "delay": 1, "timeout": 1, "priority": 1},
     },
 }
+JOB = {"queue": "q", "type": "t", "payload": [1]}
+POLICY = steady(1, 1, burst=1)
+BINDING = {"key": "known", "cost": 1, "bucket": "b", "create_with": POLICY}
+FLOW = {
+    "POST /jobs": JOB | {"budgets": [BINDING], "group": "g", "sequence": "s", "halts_sequence": True, "expires_at": 1},
+    "POST /jobs/bulk": {
+        "jobs": [JOB | {"debounce": {"key": "k", "wait_ms": 1, "max_wait_ms": 2**40}, "expires_in_ms": 1}]
+    },
+    "PUT /crons/g/entries/e": {"expression": "@yearly", "job": JOB | {"batch": appended(wait_ms=1)}},
+    "PUT /budgets/known": POLICY,
+    "PATCH /budgets/known": POLICY,
+    "POST /budgets/known/pause": {"for_ms": 1, "bucket": "b"},
+}
 
 
 @pytest.fixture(scope="module")
@@ -86,6 +101,7 @@ def test_schemathesis(fuzzed, schema, name):
     operation, checks = schema[path][method], [getattr(schemathesis.checks, check) for check in CHECKS]
     fuzzed.http.post("/reset")
     known_ids = [None, claimed(fuzzed.http)["id"], enqueue(fuzzed.http)]
+    fuzzed.http.put("/budgets/known", json=steady(1000, 1000))
     cases = st.one_of(operation.as_strategy(generation_mode=mode) for mode in GenerationMode)
 
     @settings(
@@ -100,6 +116,8 @@ def test_schemathesis(fuzzed, schema, name):
     def check(case, job_id):
         if job_id and "{id}" in path:
             case.path_parameters["id"] = job_id
+        if job_id and "{key}" in path:
+            case.path_parameters["key"] = "known"
         for values in (case.query, case.body):
             if isinstance(values, dict) and "wait_ms" in values:
                 values["wait_ms"] = 1
@@ -116,6 +134,19 @@ def with_each_field_marked(value):
         yield from ([each] for each in with_each_field_marked(value[0]))
     elif isinstance(value, dict):
         yield from (value | {name: each} for name in value for each in with_each_field_marked(value[name]))
+
+
+@pytest.mark.parametrize("name", FLOW)
+def test_flow_control_survives_odd_values(fuzzed, name):
+    http = fuzzed.http
+    for marked in with_each_field_marked(FLOW[name]):
+        http.post("/reset")
+        http.put("/budgets/known", json=POLICY)
+        for odd in [*ODD, str(LATEST_TIME)]:
+            body = json.dumps(marked).replace('"MARK"', odd)
+            assert http.request(*name.split(), content=body).status_code < 500, body
+            assert http.get("/budgets").status_code == 200, body
+        assert http.post("/jobs/claim", json={"limit": 99}).status_code == http.get("/jobs").status_code == 200, marked
 
 
 @pytest.mark.parametrize("path", COMPAT)

@@ -7,7 +7,8 @@ import pytest
 from openapi_spec_validator import validate
 
 from headrace.api.routes import ROUTES
-from tests.support.http import claimed, enqueue, enqueue_bulk, job, status
+from tests.support.flow import slots
+from tests.support.http import claimed, enqueue, enqueue_bulk, job, read, status
 from tests.support.processes import Server, assert_stops_with, location_flags, run_headrace
 
 
@@ -67,10 +68,23 @@ def test_a_prefix_that_begins_a_route_is_never_removed(http, under):
     assert status(http, job_id) == "ready"
 
 
-def test_no_word_after_jobs_also_begins_a_route(server):
+def test_no_word_after_jobs_but_budgets_also_begins_a_route(server):
     words = {route.path.split("/")[2] for route in ROUTES if route.path.startswith("/jobs/")}
 
-    assert {server.http.get(f"/{word}").status_code for word in words} == {404}
+    assert {word for word in words if server.http.get(f"/{word}").status_code != 404} == {"budgets"}
+
+
+def test_under_jobs_a_budget_is_not_taken_for_the_bindings_to_it(http, under):
+    job_id, kept = enqueue(http), under("/jobs", is_kept=True)
+
+    assert kept.post("/budgets/crm", json=slots(1)).status_code == 201
+    assert kept.post("/jobs/budgets/crm").json()["changed"] == 1
+    assert (kept.delete("/budgets/crm").status_code, "budgets" in read(http, job_id)) == (409, True)
+    assert kept.delete("/jobs/budgets").json()["changed"] == 1
+
+    stripped = under("/jobs")
+    assert stripped.delete("/jobs/budgets/crm?queue=q").status_code == 400
+    assert stripped.get("/budgets/crm").status_code == 200
 
 
 def test_a_link_from_elsewhere_opens_only_pages(under):

@@ -59,8 +59,10 @@ class Prefixes:
         _current.set((prefix, self._base_path if is_ambiguous else prefix))
         if is_ambiguous:
             return path
-        # Twice, for a client that puts its base URL before a link, which has the prefix already.
-        return self._remove(prefix, self._remove(prefix, path))
+        path = self._remove(prefix, path)
+        # Again, for a client that puts its base URL before a link, which has the prefix already. No link leads to
+        # /budgets, so what is left here is the route /jobs/budgets, even under the prefix /jobs.
+        return path if path.startswith("/jobs/budgets") else self._remove(prefix, path)
 
     def _remove(self, prefix: str, path: str) -> str:
         # Under the prefix /jobs, /jobs/stats still has it. /jobs/count and /jobs itself are routes, which have not.
@@ -82,7 +84,8 @@ class Prefixes:
     def _begins_a_route(self, prefix: str) -> bool:
         """Under /queues, DELETE /queues/jobs could mean one queue's settings or every job, so nothing is removed.
 
-        /jobs is safe: what follows it in a route is an id or a word that begins no other route.
+        /jobs is safe: what follows it in a route is an id or a word that begins no other route, but for `budgets`.
+        A lone /jobs/budgets is read as /budgets, since the other reading could unbind every job.
         """
         given = prefix.split("/")
         return given[1] != "jobs" and any(

@@ -9,6 +9,7 @@ from headrace.api.http.query import refuse_parameters
 from headrace.api.http.replies import Error, Reply
 from headrace.api.http.routing import Routes
 from headrace.model.budgets import Bucket, Budget, Policy, PolicyPatch
+from headrace.model.filter_query import FilterQuery
 from headrace.model.times import Millis
 from headrace.model.units import watch_duration
 
@@ -31,7 +32,9 @@ class BudgetPause(Struct, forbid_unknown_fields=True):
 
 
 def _whole_budget(call: Call, way_out: str = "one bucket is /budgets/{key}/buckets/{bucket}") -> str:
-    refuse_parameters(call.scope["query_string"], ("bucket",), f"this changes the whole budget; {way_out}")
+    query, reason = call.scope["query_string"], "this changes the whole budget"
+    refuse_parameters(query, ("bucket",), f"{reason}; {way_out}")
+    refuse_parameters(query, FilterQuery.__struct_encode_fields__, f"{reason}; /jobs/budgets/{{key}} takes a filter")
     return call.segment("key")
 
 

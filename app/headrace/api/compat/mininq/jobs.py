@@ -147,6 +147,8 @@ async def retry_job(call: Call) -> Reply:
     job = await _find(call, otherwise := " or not in 'dead' status")
     try:
         revived = await call.store.retry(job.id)
-    except (NotFound, Conflict):
-        raise NotFound(f"Job {job.id} not found{otherwise}") from None
+    except (NotFound, Conflict) as error:
+        # mininq has only this status, but a native job may be dead and still be refused.
+        is_refused = isinstance(error, Conflict) and (await _find(call, otherwise)).status == "dead"
+        raise NotFound(str(error) if is_refused else f"Job {job.id} not found{otherwise}") from None
     return call.reply(await _view(call, replace(revived, payload=job.payload, meta=job.meta, webhook=job.webhook)))
