@@ -193,7 +193,7 @@ def test_a_budget_can_be_read_changed_and_paused(app):
     budget.limit_sync(5, bucket="big")
     budget.limit_sync(2, every=timedelta(seconds=1))
     big, whole = budget.info_sync(bucket="big"), budget.info_sync()
-    assert (big.limit, big.every, big.held, whole.limit, whole.every) == (5, 60, 0, 2, 1)
+    assert (big.limit, big.every, big.available, whole.limit, whole.every) == (5, 60, 5, 2, 1)
 
     budget.limit_sync(None, bucket="big")
     budget.pause_sync()

@@ -63,7 +63,7 @@ class FilterQuery(Struct):
     def to_strict_filter(self) -> JobFilter:
         """For a change, where an unset shell variable must not come to mean every job."""
         for name, text in self._given():
-            if not text.strip(",") or (name in _HIGHEST and text == ".."):
+            if not (text if name in ("group", "sequence") else text.strip(",")) or (name in _HIGHEST and text == ".."):
                 raise InvalidInput(f"{name}: is empty; give it a value, or leave it out to mean any")
         return self.to_filter()
 

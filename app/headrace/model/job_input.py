@@ -64,6 +64,9 @@ class JobChecker(Struct, frozen=True):
 
     def check(self, job: JobInput) -> NewJob:
         options = JobOptions(*astuple(job)[:_OPTION_COUNT])
+        if job.debounce and job.id:
+            # A job that was read shows the ready_at that its debounce gave it, and no new job may have both.
+            options.ready_at = None
         watch_options(options)
         if options.backoff:
             options.backoff = scale_backoff(options.backoff, self.backoff_scale_ms)

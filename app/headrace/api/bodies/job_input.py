@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from msgspec import defstruct
-from msgspec.structs import astuple, replace
+from msgspec.structs import astuple
 
 from headrace.api.http.call import Call
 from headrace.model.errors import InvalidInput, Unprocessable
@@ -40,7 +40,7 @@ async def read_patch(call: Call, *, is_for_every_job: bool = False) -> Patch:
 
 
 def read_job(call: Call, job: JobInput) -> NewJob:
-    return _checker(call).check(_as_new(job))
+    return _checker(call).check(job)
 
 
 def read_cron_job(call: Call, job: JobInput) -> NewJob:
@@ -57,15 +57,10 @@ def read_jobs(call: Call, field: str, jobs: Sequence[JobInput]) -> list[NewJob]:
     checked: list[NewJob] = []
     try:
         for job in jobs:
-            checked.append(check(_as_new(job)))
+            checked.append(check(job))
     except InvalidInput as error:
         raise type(error)(f"{field}[{len(checked)}]: {error}") from None
     return checked
-
-
-def _as_new(job: JobInput) -> JobInput:
-    """A job that was read has an id, and shows the ready_at that its debounce gave it. No new job may have both."""
-    return replace(job, ready_at=None) if job.debounce and job.id else job
 
 
 def _checker(call: Call) -> JobChecker:
