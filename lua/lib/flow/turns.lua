@@ -48,6 +48,14 @@ local function to_back(work, rotation, group)
   sets.add(work, rotation, group, flow.last_turn)
 end
 
+local function join_rotation(work, rotation, group, turn)
+  if turn then
+    sets.add(work, rotation, group, turn)
+  else
+    to_back(work, rotation, group)
+  end
+end
+
 local function has_ungrouped(waiting)
   return sets.first(waiting.ungrouped) or waiting.ready_key and redis.call("EXISTS", waiting.ready_key) == 1
 end
@@ -56,22 +64,18 @@ end
 function turns.add(work, waiting, job, turn)
   local priority, group = job.priority or defaults.priority, job.group
   sets.add(work, group and waiting.grouped or waiting.ungrouped, job.id, priority)
-  local rotation = (group or turn) and rotation_of(work, waiting, priority)
+  local rotation = (group or sets.first(waiting.grouped)) and rotation_of(work, waiting, priority)
   if group then
     local members = sets.get(work, rotation.group_key .. group)
     if not sets.first(members) then
       if not sets.first(rotation) and has_ungrouped(waiting) then
         sets.add(work, rotation, NO_GROUP, 0)
       end
-      if turn then
-        sets.add(work, rotation, group, turn)
-      else
-        to_back(work, rotation, group)
-      end
+      join_rotation(work, rotation, group, turn)
     end
     sets.add(work, members, job.id, 0)
-  elseif turn and sets.first(rotation) and not sets.has(rotation, NO_GROUP) then
-    sets.add(work, rotation, NO_GROUP, turn)
+  elseif rotation and sets.first(rotation) and not sets.has(rotation, NO_GROUP) then
+    join_rotation(work, rotation, NO_GROUP, turn)
   end
 end
 

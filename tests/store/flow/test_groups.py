@@ -143,3 +143,15 @@ async def test_a_cheap_job_does_not_pass_its_groups_costly_one_while_another_gro
         await store.patch(job.id, Patch(ready_at=None))
 
     assert await claim(store) == []
+
+
+async def test_jobs_without_a_group_keep_to_the_turn_that_their_budget_gave_them(store):
+    await put_budget(store, "api", slots(2))
+    await store.budgets.pause("api", HOUR_MS)
+    older = await enqueue(store, "older", delay_ms=HOUR_MS, **bound("api"))
+    await enqueue(store, "waiting", group="a", **bound("api"))
+    await store.patch(older.id, Patch(ready_at=None))
+
+    await store.budgets.pause("api", 0)
+
+    assert payloads_of(await claim(store)) == ["waiting", "older"]
