@@ -69,7 +69,8 @@ function turns.add(work, waiting, job, turn)
     local members = sets.get(work, rotation.group_key .. group)
     if not sets.first(members) then
       if not sets.first(rotation) and has_ungrouped(waiting) then
-        sets.add(work, rotation, NO_GROUP, 0)
+        -- They were here first, but a group that brings its turn along has waited for it elsewhere.
+        join_rotation(work, rotation, NO_GROUP, not turn and 0)
       end
       join_rotation(work, rotation, group, turn)
     end

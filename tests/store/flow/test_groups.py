@@ -155,3 +155,11 @@ async def test_jobs_without_a_group_keep_to_the_turn_that_their_budget_gave_them
     await store.budgets.pause("api", 0)
 
     assert payloads_of(await claim(store)) == ["waiting", "older"]
+
+
+async def test_a_group_that_finds_the_tokens_gone_stays_ahead_of_the_jobs_without_one(store):
+    await put_budget(store, "api", slots(1))
+    await enqueue_each(store, ["none"] * 3, **bound("api"))
+    await enqueue_each(store, ["a"] * 2, group="a", **bound("api"))
+
+    assert await run_in_order(store, 10) == ["none", "a", "none", "a", "none"]

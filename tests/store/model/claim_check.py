@@ -4,6 +4,9 @@ from functools import cache
 
 from tests.store.model.tokens import pool_of
 
+MOST_TURNS_AT_A_POOL = 3
+"""A held job waits for its turn at the pool and then in its queue, while other groups have jobs on offer."""
+
 
 def _place(job):
     return job.lane, job.queue
@@ -100,15 +103,16 @@ class ClaimCheck:
                 assert not is_saved_for, f"{job} has passed the costly {other}"
 
     def _check_turns(self, job):
-        """A job with a budget may be held while one more is on offer. With several, it may wait for any time."""
+        """A job with several budgets may wait for any time, so its turns are not counted."""
         for other in self.ready:
             if other.status != "ready" or (_place(other), other.priority) != (_place(job), job.priority):
                 continue
-            if other.group == job.group:
+            if other.group == job.group or self.model.is_overdue(other):
                 other.passed_by.clear()
             elif not other.budgets or (self.is_strict and len(job.budgets) == 1 and other.budgets == job.budgets):
                 other.passed_by[job.group] += 1
-                assert other.passed_by[job.group] <= 1 + len(other.budgets), f"{job} has taken the turn of {other}"
+                most = MOST_TURNS_AT_A_POOL if other.budgets else 1
+                assert other.passed_by[job.group] <= most, f"{job} has taken the turn of {other}"
 
     def check_nothing_is_left(self, jobs, claim):
         left = self._should_start(jobs, claim)

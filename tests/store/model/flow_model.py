@@ -93,6 +93,10 @@ class FlowQueue(ModelQueue):
             self.expire(job)
 
     def expire(self, job):
+        # If it was all that its group had on offer, the next of its line joins the turns at the back.
+        for other in self.having("ready"):
+            if other.budgets and other.group == job.group:
+                other.passed_by.clear()
         self._kill(job, "expired")
 
     def set_aside(self, job):
