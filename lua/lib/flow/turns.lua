@@ -69,8 +69,8 @@ function turns.add(work, waiting, job, turn)
     local members = sets.get(work, rotation.group_key .. group)
     if not sets.first(members) then
       if not sets.first(rotation) and has_ungrouped(waiting) then
-        -- They were here first, but a group that brings its turn along has waited for it elsewhere.
-        join_rotation(work, rotation, NO_GROUP, not turn and 0)
+        -- Ahead of a newcomer, but behind any group that brings an earlier turn along.
+        to_back(work, rotation, NO_GROUP)
       end
       join_rotation(work, rotation, group, turn)
     end

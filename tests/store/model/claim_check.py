@@ -105,9 +105,11 @@ class ClaimCheck:
     def _check_turns(self, job):
         """A job with several budgets may wait for any time, so its turns are not counted."""
         for other in self.ready:
-            if other.status != "ready" or (_place(other), other.priority) != (_place(job), job.priority):
-                continue
-            if other.group == job.group or self.model.is_overdue(other):
+            if (_place(other), other.priority) != (_place(job), job.priority):
+                # A group whose token goes to another queue or priority may lose the turn that it was dealt.
+                if {*map(pool_of, other.budgets)} & {*map(pool_of, job.budgets)}:
+                    other.passed_by.clear()
+            elif other.status != "ready" or other.group == job.group or self.model.is_overdue(other):
                 other.passed_by.clear()
             elif not other.budgets or (self.is_strict and len(job.budgets) == 1 and other.budgets == job.budgets):
                 other.passed_by[job.group] += 1
