@@ -7,7 +7,7 @@ WAITING = ("scheduled", "ready")
 UNFINISHED = (*WAITING, "in_flight")
 NEVER = 10**14 - 1
 _CONTROLS = ("budgets", "group", "sequence", "expires_at", "debounce", "batch")
-_TIES = (*_CONTROLS, "queue", "lane", "priority", "status", "held_by", "held_for", "parked")
+_TIES = (*_CONTROLS, "queue", "lane", "priority")
 _KINDS = (
     "sequence",
     "debounce",
@@ -87,6 +87,8 @@ def _check_spares(tied, keys):
     assert spares.keys() == tied.keys(), f"spare heads differ from the jobs: {spares.keys() ^ tied.keys()}"
     for job_id, spare in spares.items():
         assert [*map(spare.get, _TIES)] == [*map(tied[job_id].get, _TIES)], f"{job_id} has an outdated spare"
+        held_for = tied[job_id].get("held_for")
+        assert held_for in (None, spare.get("held_for", 1)), f"{job_id}'s spare is held for another budget"
 
 
 def _check_open_keys(tied, keys):

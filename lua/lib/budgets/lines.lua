@@ -15,21 +15,22 @@ local standing = require("lib.budgets.standing")
 
 local lines = {}
 
--- The position of a binding whose pool has not this many tokens beyond its offers, or has jobs parked.
-local function without_spare(work, job, cost)
-  local bindings, name = job.budgets, places.get(work, job.lane, job.queue).name
-  for i, pool in ipairs(pools.of(work, bindings)) do
-    local offered, parked = pool.record.offered, pool.record.parked
-    local spare = pools.available(pool) - (offered and offered[name] or 0)
-    if parked and parked[name] or spare < (cost or bindings[i].cost) then
+-- The position of a pool that has jobs parked in the line's place, or too few tokens beyond its offers there: for these
+-- bindings, or else for any job.
+local function without_spare(line, bindings)
+  local list, name = line.pools, line.place.name
+  for i = 1, #list do
+    local offered, parked = list[i].record.offered, list[i].record.parked
+    local spare = pools.available(list[i]) - (offered and offered[name] or 0)
+    if parked and parked[name] or spare < (bindings and bindings[i].cost or 1) then
       return i
     end
   end
 end
 
-local function holds_any(work, job)
-  for _, pool in ipairs(pools.of(work, job.budgets)) do
-    if pool.record.held then
+local function holds_any(list)
+  for i = 1, #list do
+    if list[i].record.held then
       return true
     end
   end
@@ -60,24 +61,34 @@ local function review(work, line)
     lines.bring_forward(work, job)
   end
   if job then
-    reviews.ask_last(work, line)
+    reviews.ask_last(work, lines.of(work, job))
   end
 end
 
+-- Without reading its record, which would cost far more.
+local function is_held(work, id, line)
+  local job = work.jobs[id]
+  if job == nil then
+    return redis.call("ZSCORE", places.ids_key(line.place, "budget"), id)
+  end
+  return not job or job.held_by
+end
+
 local function offer_more(work, line)
-  local first = holds.first_of(work, line, standing.is_right, "line")
-  while first and not first.held_by and holds_any(work, first) and not without_spare(work, first, 1) do
-    if not reviews.take_move(work) then
+  while holds_any(line.pools) and not without_spare(line) do
+    local first_id, priority = sets.first(line)
+    if not sets.has_second(line) or is_held(work, first_id, line) then
+      return
+    elseif not reviews.take_move(work) then
       return reviews.postpone(work, "line:" .. line.name)
     end
-    sets.remove(work, line, first.id)
+    sets.remove(work, line, first_id)
     local job = holds.first_of(work, line, standing.is_right, "line")
-    if not (job and job.held_by) or without_spare(work, job) then
-      return sets.add(work, line, first.id, first.priority or defaults.priority)
+    if not (job and job.held_by) or without_spare(line, job.budgets) then
+      return sets.add(work, line, first_id, priority)
     end
     standing.clear(work, job)
     standing.offer(work, job)
-    first = job
   end
 end
 
@@ -90,8 +101,13 @@ function lines.named(work, name)
 end
 
 function lines.of(work, job)
-  local place = places.get(work, job.lane, job.queue)
-  return lines.named(work, place.name .. "," .. pools.of(work, job.budgets).signature .. "," .. (job.group or ""))
+  local list, place, group = pools.of(work, job.budgets), places.get(work, job.lane, job.queue), job.group or ""
+  local line = list.line
+  if not (line and line.place == place and line.group == group) then
+    line = lines.named(work, place.name .. "," .. list.signature .. "," .. group)
+    list.line, line.pools, line.place, line.group = line, list, place, group
+  end
+  return line
 end
 
 -- For a job that stands nowhere yet. With `position`, it is held for that binding, and keeps its `turn`.
@@ -100,8 +116,8 @@ function lines.join(work, job, position, turn)
   local first_id = sets.first(line)
   sets.add(work, line, job.id, priority)
   if sets.first(line) ~= job.id then
-    position = position or without_spare(work, job)
-    if position or holds_any(work, job) then
+    position = position or without_spare(line, job.budgets)
+    if position or holds_any(line.pools) then
       standing.hold_behind(work, job, position or 1)
       return position or reviews.ask(work, line)
     end
@@ -131,7 +147,9 @@ function lines.leave(work, job)
     sets.remove(work, line, job.id)
   end
   standing.clear(work, job)
-  job.held_by = nil
+  if job.held_by then
+    job.held_by = nil
+  end
   if is_first then
     reviews.ask(work, line)
   end
@@ -139,7 +157,7 @@ end
 
 -- Call when a job in flight has given tokens back, which may be enough for more of its line.
 function lines.note_return(work, job)
-  if holds_any(work, job) then
+  if holds_any(pools.of(work, job.budgets)) then
     reviews.ask_last(work, lines.of(work, job))
   end
 end
@@ -148,7 +166,7 @@ end
 -- the tokens are being saved up.
 local function saved_for_another(work, job)
   for i, pool in ipairs(pools.of(work, job.budgets)) do
-    if select(2, standing.compare_with_parked(work, job, pool)) == -1 then
+    if pool.record.parked and select(2, standing.compare_with_parked(work, job, pool)) == -1 then
       return i
     end
   end

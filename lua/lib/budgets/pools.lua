@@ -62,7 +62,8 @@ local function load(work, name, key, bucket)
   local record, policy = text and budgets.decode(text) or {}, budget.record
   local pool = {
     name = name, budget = budget, bucket = bucket, record = record, stored_held = record.held,
-    review = review, is_changed = false, is_due = false,
+    -- As part of a key, where more may follow.
+    sized_name = string.format("%d:", #name) .. name, review = review, is_changed = false,
   }
   if record.at and not record.policy and policy.previous and record.at < policy.updated_at then
     meters.change_policy(record, policy.previous, policy, policy.updated_at, bucket ~= "")
@@ -85,15 +86,15 @@ end
 
 -- The pool of each of these bindings. Its `signature` tells the list from any other.
 function pools.of(work, bindings)
-  local bound = state(work).bound
-  local list = bound[bindings]
+  local list = (work.flow or state(work)).bound[bindings]
   if not list then
-    list = { signature = "" }
-    for i, binding in ipairs(bindings) do
-      local pool = pools.get(work, binding.key, binding.bucket)
-      list[i], list.signature = pool, string.format("%s%d:", list.signature, #pool.name) .. pool.name
+    local first = pools.get(work, bindings[1].key, bindings[1].bucket)
+    list = { first, signature = first.sized_name }
+    for i = 2, #bindings do
+      list[i] = pools.get(work, bindings[i].key, bindings[i].bucket)
+      list.signature = list.signature .. list[i].sized_name
     end
-    bound[bindings] = list
+    work.flow.bound[bindings] = list
   end
   return list
 end
@@ -135,8 +136,12 @@ end
 
 local function tidy(work, pool)
   local record = pool.record
-  record.paused_until = (record.paused_until or 0) > clock.now and record.paused_until or nil
-  record.offered = record.offered and next(record.offered) and record.offered or nil
+  if record.paused_until and record.paused_until <= clock.now then
+    record.paused_until = nil
+  end
+  if record.offered and not next(record.offered) then
+    record.offered = nil
+  end
   local time = review_time(pool)
   time = time and math.min(time, defaults.latest_time)
   if time ~= record.review_at or time == clock.now then

@@ -17,7 +17,14 @@ function standing.is_right(job)
 end
 
 function standing.turns_of(work, pool, place_name)
-  return turns.named(work, place_name .. "," .. #pool.name .. ":" .. pool.name)
+  return turns.named(work, place_name .. "," .. pool.sized_name)
+end
+
+-- For a held job whose record cannot say.
+function standing.is_parked(work, job)
+  local pool, place = pools.of(work, job.budgets)[job.held_for], places.get(work, job.lane, job.queue)
+  local waiting = standing.turns_of(work, pool, place.name)
+  return sets.has(job.group and waiting.grouped or waiting.ungrouped, job.id)
 end
 
 -- Clears the pool's mark for a place once nothing is parked there.
@@ -35,7 +42,7 @@ local function count_offer(work, job, place, step)
     local record = pool.record
     record.offered, pool.is_changed = record.offered or {}, true
     pools.add(record.offered, place.name, step * bindings[i].cost)
-    if step < 0 then
+    if step < 0 and record.parked then
       pools.ask_review(work, pool, place)
     end
   end
@@ -51,11 +58,12 @@ function standing.clear(work, job)
   local pool = pools.of(work, job.budgets)[job.held_for]
   pools.count(pool, "held", -1)
   if job.parked then
+    job.parked = nil
     turns.remove(work, standing.turns_of(work, pool, place.name), job)
     standing.check_parked(work, pool, place.name)
     pools.ask_review(work, pool, place)
   end
-  job.held_for, job.parked = nil, nil
+  job.held_for = nil
 end
 
 function standing.offer(work, job)
@@ -68,6 +76,9 @@ end
 function standing.hold_behind(work, job, position)
   holds.set(work, job, "budget")
   job.held_for = position
+  if job.budgets[2] then
+    work.flow.spares[job.id] = job
+  end
   pools.count(pools.of(work, job.budgets)[position], "held", 1)
 end
 

@@ -51,7 +51,7 @@ local function take(work, cursor, chosen)
   local job
   if id == ready.id then
     chosen[id] = true
-    jobs.load(work, { id })
+    jobs.load_one(work, id)
     job = jobs.check_listed(work, id, cursor.place, READY)
   else
     job = holds.find(work, id, takes_turns)

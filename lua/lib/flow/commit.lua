@@ -1,26 +1,12 @@
 -- Flow control's part of the commit.
 local fronts = require("lib.queues.fronts")
 local keys = require("lib.flow.keys")
-local lifecycle = require("lib.jobs.lifecycle")
-local records = require("lib.jobs.records")
 local reviews = require("lib.flow.reviews")
 local sets = require("lib.flow.sets")
+local spares = require("lib.flow.spares")
 local writes = require("lib.work.writes")
 
 local commit = {}
-
--- What a job holds must be given back even if its record is lost, so a spare of its head is kept.
-local function plan_spares(work, plan)
-  local kept, gone, n = plan.spares, plan.spares_gone, 0
-  for id, job in next, work.flow.jobs do
-    local is_tied = lifecycle.IS_UNFINISHED[job.status] or job.status == "dead" and job.halts_sequence
-    if is_tied and lifecycle.is_controlled(job) then
-      kept[n + 1], kept[n + 2], n = id, records.encode(job, "", ',"payload":0}'), n + 2
-    else
-      gone[#gone + 1] = id
-    end
-  end
-end
 
 -- A place's turns have a front of their own, beside that of its ready set.
 local function plan_fronts(work, plan)
@@ -36,12 +22,12 @@ end
 
 -- Does the reviews, which may change more jobs. Writes nothing. Returns a plan for write().
 function commit.plan(work)
-  local plan = { spares = {}, spares_gone = {}, fronts = {}, hashes = {} }
+  local plan = { fronts = {}, hashes = {} }
   reviews.run_all(work)
   if next(work.flow.budgets) then
     require("lib.budgets.pools").plan(work, plan.hashes)
   end
-  plan_spares(work, plan)
+  plan.spares, plan.spares_gone = spares.plan(work)
   plan_fronts(work, plan)
   return plan
 end

@@ -8,7 +8,7 @@ local state = require("lib.flow.state")
 
 local flow = {}
 
-local IS_WAITING = lifecycle.IS_WAITING
+local IS_WAITING, IS_UNFINISHED = lifecycle.IS_WAITING, lifecycle.IS_UNFINISHED
 
 local function place_of(work, job)
   return places.get(work, job.lane, job.queue)
@@ -16,7 +16,11 @@ end
 
 -- Takes the job out of what its present status and fields have put it in. `status` is its next, or false.
 function flow.leave(work, job, status)
-  state(work).jobs[job.id] = job
+  local changes = work.flow or state(work)
+  changes.jobs[job.id] = job
+  if not IS_UNFINISHED[status] then
+    changes.spares[job.id] = job
+  end
   if job.budgets then
     require("lib.budgets.spending").leave(work, job, status)
   elseif job.group and job.status == "ready" then
@@ -30,7 +34,11 @@ end
 
 -- The reverse of leave(). `before` is its last status, or false.
 function flow.enter(work, job, before)
-  state(work).jobs[job.id] = job
+  local changes = work.flow or state(work)
+  changes.jobs[job.id] = job
+  if not IS_UNFINISHED[before] then
+    changes.spares[job.id] = job
+  end
   if job.budgets then
     require("lib.budgets.spending").enter(work, job, before)
   elseif job.group and job.status == "ready" then
@@ -49,7 +57,7 @@ function flow.before_move(work, job, status)
   if job.sequence or job.debounce then
     status = require("lib.flow.sequences").follow(work, job, status)
   end
-  if status ~= "ready" then
+  if job.freed_at and status ~= "ready" then
     job.freed_at = nil
   end
   return status

@@ -9,22 +9,23 @@ local holds = {}
 
 -- A `cause` of nil lets go. The job's wait for a worker then counts from now.
 function holds.set(work, job, cause)
-  if cause then
+  -- Even a nil takes room in a job's table, so only what changes is assigned.
+  if cause and job.freed_at then
     job.freed_at = nil
-  elseif job.held_by and places.HELD_STATUS[job.stored_status] then
+  elseif not cause and job.held_by and places.HELD_STATUS[job.stored_status] then
     job.freed_at = clock.now
     work.flow.has_let_go = work.flow.has_let_go or not (job.group or job.budgets)
   end
-  job.held_by, work.flow.jobs[job.id] = cause, job
+  if job.held_by ~= cause then
+    job.held_by = cause
+  end
+  work.flow.jobs[job.id] = job
   jobs.save(work, job)
 end
 
 -- The job that a set names, if is_right(job). Otherwise it is set aside, and the caller must take it out of that set.
 function holds.find(work, id, is_right)
-  if work.jobs[id] == nil then
-    jobs.load(work, { id })
-  end
-  local job = work.jobs[id]
+  local job = jobs.load_one(work, id)
   if job and job.status and is_right(job) then
     return job
   end

@@ -62,6 +62,11 @@ function sets.first(set)
   return member, score
 end
 
+-- Call after first(). It may say true when there is no second member, but never the reverse.
+function sets.has_second(set)
+  return not set.is_all_read or set.stored[set.at + 2] or set.added[1] and (set.added[2] or set.stored[set.at])
+end
+
 -- As first(), before this unit of work changed anything.
 function sets.stored_first(set)
   local stored = set.stored == NOTHING and read_more(set) or set.stored

@@ -5,8 +5,8 @@ return function(work)
     flow = {
       -- By key: sorted sets as sets.lua sees them. Then those that have changed.
       sets = {}, changed_sets = {},
-      -- By id: the jobs whose spare head must be written or removed.
-      jobs = {},
+      -- By id: the jobs that flow control has moved, and those whose spare must be written or removed.
+      jobs = {}, spares = {},
       -- By name: turns, budgets and pools. By a job's list of bindings: its pools.
       turns = {}, budgets = {}, pools = {}, bound = {},
       -- The places whose turns have been read.

@@ -9,8 +9,7 @@ local damage = {}
 
 -- What a job with flow control holds is in the spare of its head, which its record may no longer agree with.
 local function read_spare(work, id)
-  local text = work.format > 1 and redis.call("HGET", require("lib.flow.keys").spares, id)
-  return text and require("lib.jobs.decode")(id, text)
+  return work.format > 1 and require("lib.flow.spares").read(work, id)
 end
 
 -- `place` is where a sorted set has the job, if that is known. Its record may not say.
@@ -18,7 +17,6 @@ function damage.set_aside(work, id, place)
   local job = work.jobs[id]
   local spare = not (job and job.change) and read_spare(work, id)
   if spare then
-    spare.stored_place, spare.stored_status = places.get(work, spare.lane, spare.queue), spare.held_by or spare.status
     job, place = spare, place or spare.stored_place
   end
   if job and job.status then

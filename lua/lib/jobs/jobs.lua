@@ -7,12 +7,33 @@ local jobs = {}
 
 local READ_WIDTH = 1000
 
--- Reads many jobs in one command. get() would take one for each.
+local decode
+
+local function adopt(work, id, record)
+  decode = decode or require("lib.jobs.decode")
+  local job = record and decode(id, record)
+  if job then
+    job.stored_place, job.stored_status = places.get(work, job.lane, job.queue), job.held_by or job.status
+  end
+  work.jobs[id] = job
+  return job
+end
+
+-- The job, even if it has since been removed, or false if it has no record that can be read.
+function jobs.load_one(work, id)
+  local job = work.jobs[id]
+  if job == nil then
+    job = adopt(work, id, redis.call("GET", keys.job .. id))
+  end
+  return job
+end
+
+-- Reads many jobs in one command.
 function jobs.load(work, ids)
   if not ids[1] then
     return
   end
-  local decode, loaded, job_key = require("lib.jobs.decode"), work.jobs, keys.job
+  local loaded, job_key = work.jobs, keys.job
   for first = 1, #ids, READ_WIDTH do
     local wanted, names, n = {}, {}, 0
     for i = first, math.min(first + READ_WIDTH - 1, #ids) do
@@ -24,21 +45,14 @@ function jobs.load(work, ids)
     end
     local found = n > 0 and redis.call("MGET", unpack(names))
     for i = 1, n do
-      local job = found[i] and decode(wanted[i], found[i])
-      if job then
-        job.stored_place, job.stored_status = places.get(work, job.lane, job.queue), job.held_by or job.status
-      end
-      loaded[wanted[i]] = job
+      adopt(work, wanted[i], found[i])
     end
   end
 end
 
 -- A job past its retention is gone for every caller, even before upkeep removes it.
 function jobs.get(work, id)
-  if work.jobs[id] == nil then
-    jobs.load(work, { id })
-  end
-  local job = work.jobs[id]
+  local job = work.jobs[id] or jobs.load_one(work, id)
   if job and job.status and not (job.purge_at and job.purge_at <= clock.now) then
     return job
   end

@@ -61,8 +61,10 @@ function records.new_job(id, details, state, tail)
     stored_place = false, stored_status = false, change = false, deadline = false, record = false,
   }, details)
   -- Few jobs have these, and room for them would double the size of every job's table.
-  if state.held_by or state.freed_at then
-    job.held_by, job.held_for, job.parked, job.freed_at = state.held_by, state.held_for, state.parked, state.freed_at
+  if state.held_by then
+    rawset(rawset(rawset(job, "held_by", state.held_by), "held_for", state.held_for), "parked", state.parked)
+  elseif state.freed_at then
+    rawset(job, "freed_at", state.freed_at)
   end
   return job
 end
@@ -76,11 +78,11 @@ local json = setmetatable({}, {
 })
 
 local function encode_hold(job)
-  local text = ""
-  for _, name in ipairs({ "held_by", "held_for", "parked", "freed_at" }) do
-    text = job[name] and text .. ',"' .. name .. '":' .. json[job[name]] or text
+  if not job.held_by then
+    return ',"freed_at":' .. json[job.freed_at]
   end
-  return text
+  return ',"held_by":' .. json[job.held_by] .. (job.held_for and ',"held_for":' .. json[job.held_for] or "")
+    .. (job.parked and ',"parked":' .. json[job.parked] or "")
 end
 
 -- One concatenation for the whole record, since each makes a new string. `extra` is empty, or more fields that each
