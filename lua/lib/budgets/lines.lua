@@ -15,6 +15,9 @@ local standing = require("lib.budgets.standing")
 
 local lines = {}
 
+-- Puts a group whose turn had come ahead of all that are parked, since it had been ahead of them before its offer.
+local UNUSED_TURN = 2 ^ 52
+
 -- The position of a pool that has jobs parked in the line's place, or too few tokens beyond its offers there: for these
 -- bindings, or else for any job.
 local function without_spare(line, bindings)
@@ -180,7 +183,7 @@ function lines.may_start(work, job, turn)
   local position = standing.lacking(work, job) or saved_for_another(work, job) or is_behind and 1
   if position then
     standing.clear(work, job)
-    lines.join(work, job, position, turn)
+    lines.join(work, job, position, turn and turn - UNUSED_TURN)
   end
   return not position
 end

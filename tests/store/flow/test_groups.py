@@ -163,3 +163,18 @@ async def test_a_group_that_finds_the_tokens_gone_stays_ahead_of_the_jobs_withou
     await enqueue_each(store, ["a"] * 2, group="a", **bound("api"))
 
     assert await run_in_order(store, 10) == ["none", "a", "none", "a", "none"]
+
+
+async def test_a_group_keeps_its_turn_when_another_queue_takes_the_token(store):
+    await put_budget(store, "api", slots(1))
+    for group, queue in (("a", "q"), ("b", "q"), ("-", "rival")):
+        await enqueue_each(store, [group] * 6, group=group, queue=queue, **bound("api"))
+
+    order = []
+    for queue in ["q", "rival"] * 4:
+        job = await claim_one(store, queues=[queue])
+        assert await claim(store) == []
+        order += payloads_of([job])
+        await complete(store, job)
+
+    assert order == list("a-b-a-b-")
