@@ -155,13 +155,9 @@ function lines.leave(work, job)
   end
   if is_first then
     reviews.ask(work, line)
-  end
-end
-
--- Call when a job in flight has given tokens back, which may be enough for more of its line.
-function lines.note_return(work, job)
-  if holds_any(pools.of(work, job.budgets)) then
-    reviews.ask_last(work, lines.of(work, job))
+  else
+    -- Tokens that have come back since its last start may pay for more.
+    reviews.ask_last(work, line)
   end
 end
 

@@ -89,7 +89,7 @@ function pools.of(work, bindings)
   local list = (work.flow or state(work)).bound[bindings]
   if not list then
     local first = pools.get(work, bindings[1].key, bindings[1].bucket)
-    list = { first, signature = first.sized_name }
+    list = { first, signature = first.sized_name, line = false }
     for i = 2, #bindings do
       list[i] = pools.get(work, bindings[i].key, bindings[i].bucket)
       list.signature = list.signature .. list[i].sized_name

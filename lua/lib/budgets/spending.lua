@@ -1,7 +1,10 @@
 -- What a job with budgets takes and gives back as it moves. lib/flow/flow.lua describes the arguments.
+local defaults = require("lib.jobs.defaults")
 local lifecycle = require("lib.jobs.lifecycle")
+local lines = require("lib.budgets.lines")
 local meters = require("lib.budgets.meters")
 local pools = require("lib.budgets.pools")
+local uses = require("lib.budgets.uses")
 
 local spending = {}
 
@@ -10,7 +13,7 @@ local IS_UNFINISHED = lifecycle.IS_UNFINISHED
 function spending.leave(work, job, status)
   local bindings, before = job.budgets, job.status
   if before == "ready" then
-    require("lib.budgets.lines").leave(work, job)
+    lines.leave(work, job)
   elseif before == "in_flight" then
     for i, pool in ipairs(pools.of(work, bindings)) do
       pools.add(pool.record, "running", -bindings[i].cost)
@@ -19,20 +22,19 @@ function spending.leave(work, job, status)
         pools.ask_review(work, pool, nil, bindings[i].cost)
       end
     end
-    require("lib.budgets.lines").note_return(work, job)
   end
   if IS_UNFINISHED[before] and not IS_UNFINISHED[status] then
-    require("lib.budgets.uses").count(work, job.id, bindings, -1)
+    uses.count(work, job.id, bindings, -1)
   end
 end
 
 function spending.enter(work, job, before)
   local bindings, status = job.budgets, job.status
   if IS_UNFINISHED[status] and not IS_UNFINISHED[before] then
-    require("lib.budgets.uses").count(work, job.id, bindings, 1)
+    uses.count(work, job.id, bindings, 1)
   end
   if status == "ready" then
-    require("lib.budgets.lines").join(work, job)
+    lines.join(work, job)
   elseif status == "in_flight" then
     for i, pool in ipairs(pools.of(work, bindings)) do
       pools.add(pool.record, "running", bindings[i].cost)
@@ -54,7 +56,7 @@ end
 
 -- Pauses the job's own pool of a budget until then, unless it is paused for longer.
 function spending.pause(work, job, key, time)
-  time = math.min(time, require("lib.jobs.defaults").latest_time)
+  time = math.min(time, defaults.latest_time)
   for _, pool in ipairs(pools.of(work, job.budgets)) do
     if pool.budget.key == key then
       pool.record.paused_until, pool.is_changed = math.max(pool.record.paused_until or 0, time), true
