@@ -1,13 +1,16 @@
 #!lua flags=allow-oom
 -- Stores the policy of a budget, which it creates if need be, or of one bucket.
 --
--- Request  {key, policy, mode, expected?} or {key, bucket, policy?}; a bucket without a policy follows its budget
+-- Request  {key, policy, mode, expected?, since?} or {key, bucket, policy?}
+--          A bucket without a policy follows its budget.
 --          "create" wants a new budget, "put" any, and "swap" one whose policy is the `expected`.
---          "declare" is for an app's code, and changes nothing if this policy is the last that it declared.
+--          "declare" is for an app's code, and changes nothing if this policy is the last that it declared,
+--          or if another was declared after the time `since`.
 -- Reply    the budget or the bucket; or "not_found", "exists", "stale", or a refusal as in lib/flow/admission.lua
 -- Traits   batch=1 receipt
 local admission = require("lib.flow.admission")
 local budgets = require("lib.budgets.budgets")
+local clock = require("lib.work.clock")
 local each = require("lib.work.each")
 local formats = require("lib.work.formats")
 local policies = require("lib.budgets.policies")
@@ -22,6 +25,11 @@ local function create(work, budget, policy)
   return refusal or budgets.create(work, budget, policy)
 end
 
+local function is_news(record, request)
+  local is_outdated = request.since and request.since < (record.declared_at or 0)
+  return not (is_outdated or budgets.is_same_policy(record.declared, request.policy))
+end
+
 -- Returns a refusal, if there is one.
 local function put(work, budget, request)
   local record, mode, policy = budget.record, request.mode, request.policy
@@ -33,7 +41,7 @@ local function put(work, budget, request)
     return "exists"
   elseif mode == "swap" and not budgets.is_same_policy(record, request.expected) then
     return "stale"
-  elseif mode ~= "declare" or not budgets.is_same_policy(record.declared, policy) then
+  elseif mode ~= "declare" or is_news(record, request) then
     return admission.reply(policies.set_for_budget(work, budget, policy))
   end
 end
@@ -43,8 +51,8 @@ return script.run(each.request(function(work, request)
   local refusal = put(work, budget, request)
   if refusal then
     return refusal
-  elseif request.mode == "declare" then
-    budget.record.declared, budget.is_changed = request.policy, true
+  elseif request.mode == "declare" and is_news(budget.record, request) then
+    budget.record.declared, budget.record.declared_at, budget.is_changed = request.policy, clock.now, true
   end
   reviews.run_all(work)
   return views.either(work, budget, request.bucket)

@@ -99,9 +99,10 @@ local function claim(work, choice, request, bytes_left)
   end
   if work.flow then
     require("lib.flow.reviews").run(work)
-    -- A job that was let go of into a ready set is not there until the commit. One that has expired or is damaged may
-    -- have used up its queue's room, or freed the next of its sequence in a queue that was looked at already.
-    is_cut_short = n < limit and (work.flow.has_let_go or choice.has_expired or next(work.damaged) or bytes_left <= 0)
+    -- A job may have been let go of where this claim had looked already, or into a ready set, which it joins only at
+    -- the commit. One that has expired or is damaged may have used up its queue's room.
+    is_cut_short = n < limit
+      and (choice.has_expired or next(work.damaged) or bytes_left <= 0 or require("lib.flow.holds").is_any_left(work))
   end
   return { delivered, claimed, (has_given_up or is_cut_short or n < #chosen) and 1 or 0, headway }, bytes_left
 end

@@ -56,7 +56,7 @@ def test_a_warning_comes_again_once_its_field_has_been_quiet(problems, monkeypat
 @pytest.mark.parametrize(
     ("name", "use"),
     [
-        ("delay", lambda moment: to_job_options("t", {"delay": moment})),
+        ("delay", lambda moment: to_job_options("t", {"delay": moment}, fill=None)),
         ("keep_dead", lambda moment: to_fields({"keep_dead": moment})),
         ("delay", Retry),
         ("delay", Snooze),

@@ -8,6 +8,7 @@ import pytest
 from headrace import App, Concurrency, Debounce, Fold, Held, InvalidInput, JobFailed, Key, NotFound, Rate, Snooze
 from headrace.store.jq import pool
 from tests.support.audit import audit, snapshot
+from tests.support.flow import put_budget, slots
 from tests.support.waiting import until
 
 
@@ -58,6 +59,7 @@ def test_keys_are_filled_from_each_calls_arguments(app):
         ("{v}", Plan.FREE, "free"),
         ("{v}", uuid.UUID(int=1), "00000000-0000-0000-0000-000000000001"),
         ("{v}", {"b", "a"}, '["a","b"]'),
+        ("{v}", 1.0, "1"),
         ("{v}", None, "None"),
         ("{v.id}", {"id": 4}, "4"),
         ("{v[a-b][1]}", {"a-b": [1, 2]}, "2"),
@@ -110,7 +112,7 @@ def test_a_bad_option_fails_where_it_is_written(app, options, message):
     ("options", "message"),
     [
         ({"group": Key("{tenant.id}")}, "send: group: cannot fill"),
-        ({"group": Key("{empty}")}, "group: must not be empty"),
+        ({"group": Key("{empty}")}, "send: group: .* is empty for this call"),
         ({"batch": Fold("k", "tenant")}, "batch: .* must be a list"),
         ({"budgets": [Concurrency("b", 1, cost=2)]}, "budgets: a cost of 2 is past the capacity"),
         ({"budgets": ["missing"]}, "budgets: there is no budget 'missing'"),
@@ -231,3 +233,27 @@ async def test_a_job_that_expires_fails_its_caller_and_calls_the_death_hook(app)
         await until(lambda: dead)
 
     assert dead == [("expired", "s", {"a": 1})]
+
+
+def test_a_budget_that_the_app_declares_needs_no_job_or_worker_first(app):
+    app.task(budgets=[Concurrency("b", 2)], name="t")(lambda: None)
+
+    app.budget("b").pause_sync(bucket="x")
+
+    assert [app.budget("b").info_sync(bucket=bucket).available for bucket in "xy"] == [0, 2]
+
+
+async def test_a_schedule_whose_budget_is_missing_holds_up_no_other(app, store):
+    app.cron("@daily", budgets=["mail"])(app.task(name="waits")(lambda: None))
+    app.cron("@daily")(app.task(name="plain")(lambda: None))
+
+    async def names():
+        return [entry.name for entry in (await store.crons.group("default")).entries]
+
+    async def has_both():
+        return await names() == ["plain", "waits"]
+
+    async with app.worker():
+        assert await names() == ["plain"]
+        await put_budget(store, "mail", slots(1))
+        await until(has_both)

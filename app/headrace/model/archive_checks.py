@@ -78,6 +78,7 @@ class _Budget(Struct, kw_only=True):
     updated_at: Millis = 0
     paused_until: Millis | None = None
     declared: Policy | None = None
+    declared_at: Millis = 0
 
 
 class _Bucket(Struct):

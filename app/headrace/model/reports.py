@@ -67,7 +67,6 @@ _REFUSALS: dict[bytes, tuple[type[HeadraceError], str]] = {
     b"not_dead": (Conflict, "is not dead; only a dead job can be retried"),
     b"unpatchable": (Unprocessable, "has finished; only a waiting or running job can be changed"),
     b"key_taken": (Conflict, "cannot be retried while another job holds its unique_key"),
-    b"superseded": (Conflict, "cannot be retried while a newer job has its debounce key; that one does its work"),
     b"not_waiting": (Unprocessable, "is not waiting; only a scheduled or ready job's budgets can be changed"),
     b"bound": (Conflict, "is bound to that budget already; PUT replaces the binding"),
     b"not_bound": (NotFound, "is not bound to that budget; PUT binds it"),

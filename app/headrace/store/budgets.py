@@ -22,6 +22,7 @@ class _Request(Struct, omit_defaults=True):
     policy: Policy | None = None
     mode: Literal["create", "put", "swap", "declare"] | None = None
     expected: Policy | None = None
+    since: int | None = None
     for_ms: int | None = None
     refill: bool = False
 
@@ -53,9 +54,11 @@ class Budgets:
     async def get(self, key: str) -> Budget:
         return _budgets(await self._call("budget_get", _Request(key)))
 
-    async def put(self, key: str, policy: Policy, mode: Literal["create", "put", "declare"] = "put") -> Budget:
+    async def put(
+        self, key: str, policy: Policy, mode: Literal["create", "put", "declare"] = "put", since: int | None = None
+    ) -> Budget:
         """See lua/budgets/budget_put.lua for the modes."""
-        reply = await self._call("budget_put", _Request(key, policy=check_policy(policy), mode=mode))
+        reply = await self._call("budget_put", _Request(key, policy=check_policy(policy), mode=mode, since=since))
         if reply == b"exists":
             raise Conflict(f"there is a budget {quote(key)} already; PUT replaces its policy")
         return _budgets(reply)

@@ -11,7 +11,7 @@ import msgspec
 from msgspec import Struct
 
 from headrace.model.appending import Appender
-from headrace.model.errors import InvalidInput, Unavailable, about, unprocessable
+from headrace.model.errors import InvalidInput, Rejected, Unavailable, about, unprocessable
 from headrace.model.limits import Limits
 from headrace.model.options import PAYLOAD_START, Batch, NewJob
 from headrace.model.refusals import Stale
@@ -65,6 +65,8 @@ class _OpenJob:
 class _KeyLock:
     def __init__(self, driver: Driver) -> None:
         self.lock: Any = threading.Lock() if driver.is_blocking else asyncio.Lock()
+        self.outage: Unavailable | None = None
+        """What the last holder to meet one met."""
 
 
 class Folder:
@@ -118,13 +120,22 @@ class Folder:
     async def _alone_with(self, keys: list[str]) -> AsyncIterator[None]:
         """So that only other processes can win a race. Keys in order cannot deadlock."""
         locks = [self._locks.setdefault(key, _KeyLock(self._driver)) for key in keys]
+        known = [each.outage for each in locks]
         async with contextlib.AsyncExitStack() as stack:
-            for each in locks:
+            for each, outage in zip(locks, known, strict=True):
                 if self._driver.is_blocking:
                     stack.enter_context(each.lock)
                 else:
                     await stack.enter_async_context(each.lock)
-            yield
+                # Those in line would otherwise each wait out the same outage in turn.
+                if each.outage and each.outage is not outage:
+                    raise each.outage
+            try:
+                yield
+            except Unavailable as error:
+                for each in () if isinstance(error, Rejected) else locks:
+                    each.outage = error
+                raise
 
     async def _plan(self, items: list[_Item], now: int, open_job: _OpenJob | None) -> None:
         opened = [open_job] if open_job else []

@@ -136,12 +136,13 @@ class Store:
 
     async def complete(self, completions: Sequence[Completion]) -> dict[str, HeadraceError]:
         refused: dict[str, HeadraceError] = {}
-        folding = [each for each in completions if each.enqueue and _has_batch(each.enqueue)]
-        for completion in folding:
-            refused |= await self._complete_and_fold(completion)
-        if folding:
-            completions = [each for each in completions if each not in folding]
-        return refused | await self._report("complete", completions)
+        plain = []
+        for completion in completions:
+            if completion.enqueue and _has_batch(completion.enqueue):
+                refused |= await self._complete_and_fold(completion)
+            else:
+                plain.append(completion)
+        return refused | await self._report("complete", plain)
 
     async def _complete_and_fold(self, completion: Completion) -> dict[str, HeadraceError]:
         async def send(jobs: Sequence[NewJob]) -> dict[str, HeadraceError]:

@@ -225,7 +225,7 @@ class App:
 
     def budget(self, name: str) -> BudgetHandle:
         """A budget, to read, change or pause."""
-        return BudgetHandle(self._client, name)
+        return BudgetHandle(self._client, name, self._registry.policies)
 
     def worker(
         self, *, queues: str | Sequence[str] | None = None, concurrency: int = 10, grace: Duration = 25

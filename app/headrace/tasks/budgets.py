@@ -1,11 +1,13 @@
 """Reads and controls budgets, for scripts."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
 
-from headrace.model.budgets import Bucket, Budget, PolicyPatch, check_pool, patched
-from headrace.model.errors import InvalidInput, quote
+from headrace.model.budgets import Bucket, Budget, Policy, PolicyPatch, check_pool, patched
+from headrace.model.errors import InvalidInput, NotFound, quote
 from headrace.model.times import LATEST_TIME
+from headrace.store.budgets import Budgets
 from headrace.store.redis.blocking import run_sync
 from headrace.tasks.client import Client
 from headrace.tasks.options import convert
@@ -28,21 +30,22 @@ class BudgetInfo:
 class BudgetHandle:
     """A budget, by its `name`. With a `bucket`, a method is about that value of its `per` alone."""
 
-    def __init__(self, client: Client, name: str) -> None:
+    def __init__(self, client: Client, name: str, declared: Mapping[str, Policy]) -> None:
         check_pool(name, None, client.limits)
         self.name = name
         self._client = client
+        self._declared = declared
 
     async def info(self, *, bucket: str | None = None) -> BudgetInfo:
         return self._info(await self._read(bucket))
 
     async def buckets(self) -> list[BudgetInfo]:
         """The 100 buckets that hold the most jobs."""
-        return [self._info(each) for each in await self._client.link().store.budgets.busiest(self.name)]
+        return [self._info(each) for each in await (await self._budgets()).busiest(self.name)]
 
     async def limit(self, limit: int | None, *, every: Duration | None = None, bucket: str | None = None) -> None:
         """Change the limit, and a rate's period if `every` is given. None has a bucket follow its budget again."""
-        budgets = self._client.link().store.budgets
+        budgets = await self._budgets()
         strategy = {"duration_ms": None if every is None else millis("every", every)}
         patch = convert({"allocation": limit, "strategy": strategy}, PolicyPatch)
         if bucket is not None:
@@ -56,7 +59,7 @@ class BudgetHandle:
     async def pause(self, duration: Duration | None = None, *, bucket: str | None = None) -> None:
         """Start none of its jobs for this long, or until resume(). Those that are running go on."""
         for_ms = LATEST_TIME if duration is None else millis("duration", duration)
-        await self._client.link().store.budgets.pause(self.name, for_ms, None if bucket is None else _text(bucket))
+        await (await self._budgets()).pause(self.name, for_ms, None if bucket is None else _text(bucket))
 
     async def resume(self, *, bucket: str | None = None) -> None:
         await self.pause(0, bucket=bucket)
@@ -76,8 +79,18 @@ class BudgetHandle:
     def resume_sync(self, *, bucket: str | None = None) -> None:
         run_sync(self.resume(bucket=bucket))
 
-    async def _read(self, bucket: str | None) -> Budget | Bucket:
+    async def _budgets(self) -> Budgets:
+        """One that the app's tasks declare is created first, if no job or worker has done so yet."""
         budgets = self._client.link().store.budgets
+        if policy := self._declared.get(self.name):
+            try:
+                await budgets.get(self.name)
+            except NotFound:
+                await budgets.put(self.name, policy, "declare")
+        return budgets
+
+    async def _read(self, bucket: str | None) -> Budget | Bucket:
+        budgets = await self._budgets()
         return await budgets.get(self.name) if bucket is None else await budgets.bucket(self.name, _text(bucket))
 
     def _info(self, pool: Budget | Bucket) -> BudgetInfo:

@@ -48,7 +48,7 @@ class Key:
     def _fill(self, option: str, arguments: Mapping[str, Any]) -> str:
         self._check(option, arguments)
         try:
-            return "".join(
+            key = "".join(
                 text + (_show(_follow(arguments, path), spec) if path else "") for text, path, spec in self._parts
             )
         except (AttributeError, LookupError, TypeError, ValueError) as error:
@@ -56,6 +56,9 @@ class Key:
             raise InvalidInput(
                 f"{option}: cannot fill {self!r} from this call ({reason}); name a value such as a string or a number"
             ) from None
+        if not key:
+            raise InvalidInput(f"{option}: {self!r} is empty for this call; put some text around it, as in 'id-{{id}}'")
+        return key
 
     def __repr__(self) -> str:
         return f"Key({quote(self.template)})"
@@ -78,5 +81,8 @@ def _show(value: Any, spec: str) -> str:
     """Equal values must give one key in every process, which neither repr() nor a set's order would."""
     if spec or type(value) in (str, int):
         return format(value, spec)
+    if type(value) is float and value.is_integer():
+        # A task that takes a float gets the same from 1 as from 1.0.
+        return str(int(value))
     plain = msgspec.to_builtins(value, order="deterministic")
     return msgspec.json.encode(plain).decode() if isinstance(plain, dict | list | tuple) else str(plain)

@@ -73,6 +73,7 @@ class _Registration:
         self._started_at = 0
         self._is_done = False
         self._is_failing = False
+        self._is_partial = False
         self._is_compared = False
 
     async def run(self) -> None:
@@ -85,11 +86,23 @@ class _Registration:
     async def run_once(self) -> None:
         try:
             await self._register_if_due()
-        except (Unavailable, Conflict, InvalidInput) as error:
-            # A full Redis needs its workers most of all. Flow control may have to wait for an upgrade, or a budget.
+        except Unavailable as error:
+            # A full Redis needs its workers most of all.
             if not (self._is_done or self._is_failing):
                 log.warning("cannot register the schedules yet; working meanwhile", reason=str(error))
             self._is_failing = True
+        except (Conflict, InvalidInput):
+            with contextlib.suppress(Unavailable):
+                await self._register_singly()
+
+    async def _register_singly(self) -> None:
+        """One with flow control may have to wait for an upgrade or for its budget, but the others need not."""
+        for entry in () if self._is_partial else self._entries:
+            try:
+                await self._store.crons.put(self._group, entry)
+            except (Conflict, InvalidInput) as error:
+                log.warning("cannot register a schedule yet; working meanwhile", entry=entry.name, reason=str(error))
+        self._is_partial = self._is_failing = True
 
     async def _warn_of_doubles(self) -> None:
         """It reads other groups, which the worker's start should not wait for."""
@@ -109,7 +122,7 @@ class _Registration:
                 log.warning("Redis had lost this app's schedules; registered them again", group=self._group)
             elif self._is_failing:
                 log.info("registered the schedules", group=self._group)
-        self._is_done = True
+        self._is_done, self._is_partial = True, False
 
 
 async def _register(store: Store, group: str, entries: Sequence[NewEntry], registered_at: int) -> None:

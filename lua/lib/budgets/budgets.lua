@@ -4,7 +4,7 @@
 --   users, held   how many unfinished jobs and cron entries name it, and how many jobs it holds
 --   paused_until  nothing starts from any of its pools before then
 --   previous      the policy before updated_at, for the pools that have not been looked at since
---   declared      the policy that an app's code last gave it
+--   declared      the policy that an app's code last gave it, and `declared_at` when, if a worker gave it
 local clock = require("lib.work.clock")
 local keys = require("lib.flow.keys")
 local sets = require("lib.flow.sets")

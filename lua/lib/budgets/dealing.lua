@@ -5,12 +5,11 @@ local holds = require("lib.flow.holds")
 local lines = require("lib.budgets.lines")
 local pools = require("lib.budgets.pools")
 local reviews = require("lib.flow.reviews")
-local sets = require("lib.flow.sets")
 local standing = require("lib.budgets.standing")
 local turns = require("lib.flow.turns")
 
 local function is_parked(job)
-  return job.parked and standing.is_right(job)
+  return job.parked and standing.is_ready(job)
 end
 
 local function next_parked(work, pool, place_name)
@@ -18,8 +17,7 @@ local function next_parked(work, pool, place_name)
   local id, priority, group = turns.next(work, waiting)
   local job = id and holds.find(work, id, is_parked)
   if id and not job then
-    turns.remove(work, waiting, { id = id, priority = priority, group = group })
-    sets.remove(work, waiting.grouped, id)
+    turns.drop(work, waiting, id, priority, group)
   end
   return job, priority
 end

@@ -58,7 +58,7 @@ function lines.bring_forward(work, job, passed)
 end
 
 local function review(work, line)
-  local job = holds.first_of(work, line, standing.is_right, "line")
+  local job = holds.first_of(work, line, standing.is_ready, "line")
   if job and job.held_by and not job.parked then
     standing.clear(work, job)
     lines.bring_forward(work, job)
@@ -86,7 +86,7 @@ local function offer_more(work, line)
       return reviews.postpone(work, "line:" .. line.name)
     end
     sets.remove(work, line, first_id)
-    local job = holds.first_of(work, line, standing.is_right, "line")
+    local job = holds.first_of(work, line, standing.is_ready, "line")
     if not (job and job.held_by) or without_spare(line, job.budgets) then
       return sets.add(work, line, first_id, priority)
     end
@@ -127,11 +127,11 @@ function lines.join(work, job, position, turn)
     sets.remove(work, line, first_id)
     return standing.offer(work, job)
   end
-  local passed = first_id and first_id ~= job.id and holds.find(work, first_id, standing.is_right)
-  if passed then
-    local held_for = passed.held_for
-    standing.clear(work, passed)
-    standing.hold_behind(work, passed, held_for or position or 1)
+  local displaced = first_id and first_id ~= job.id and holds.find(work, first_id, standing.is_ready)
+  if displaced then
+    local held_for = displaced.held_for
+    standing.clear(work, displaced)
+    standing.hold_behind(work, displaced, held_for or position or 1)
     reviews.ask_last(work, line)
   elseif first_id and work.damaged[first_id] then
     sets.remove(work, line, first_id)

@@ -6,7 +6,7 @@
 --   policy        the bucket's own, if it has one
 --   paused_until  nothing starts from it before then
 --   offered       by place: the cost of its jobs that wait only for a worker
---   parked        by place: true if jobs wait in its turns there (see lines.lua)
+--   parked        by place: true if jobs wait in its turns there (see standing.lua)
 --   review_at     its time on the timer of reviews
 local budgets = require("lib.budgets.budgets")
 local clock = require("lib.work.clock")
@@ -68,11 +68,14 @@ local function load(work, name, key, bucket)
   if record.at and not record.policy and policy.previous and record.at < policy.updated_at then
     meters.change_policy(record, policy.previous, policy, policy.updated_at, bucket ~= "")
   end
+  local before = meters.available(record, pools.policy(pool))
   meters.catch_up(record, pools.policy(pool))
   -- Upkeep has not come to it yet, and the commit will set its timer afresh.
   if record.review_at and record.review_at <= clock.now then
     pool.is_changed = true
-    pools.ask_review(work, pool, nil, math.huge)
+    -- Only new tokens count as gained, or each slice of a long review would deal the same ones again.
+    local was_paused = record.review_at <= math.max(record.paused_until or 0, policy.paused_until or 0)
+    pools.ask_review(work, pool, nil, was_paused and math.huge or math.max(pools.available(pool) - before, 0))
   end
   return pool
 end

@@ -12,7 +12,7 @@ local turns = require("lib.flow.turns")
 
 local standing = {}
 
-function standing.is_right(job)
+function standing.is_ready(job)
   return job.status == "ready" and job.budgets and (not job.held_by or job.budgets[job.held_for or 0])
 end
 

@@ -56,8 +56,7 @@ local function take(work, cursor, chosen)
   else
     job = holds.find(work, id, takes_turns)
     if not job then
-      turns.remove(work, waiting, { id = id, priority = priority, group = group })
-      sets.remove(work, waiting.grouped, id)
+      turns.drop(work, waiting, id, priority, group)
     elseif job.budgets and not require("lib.budgets.lines").may_start(work, job, turn) then
       return nil
     end

@@ -21,7 +21,7 @@ local function ends_of(work, job)
   return holders.id(work, debouncing.key_of(job)) or oldest, oldest
 end
 
-function debouncing.has_newer(work, job)
+local function has_newer(work, job)
   return (ends_of(work, job) or "") > job.id
 end
 
@@ -57,7 +57,7 @@ end
 function debouncing.follow(work, job, before)
   if not lifecycle.IS_UNFINISHED[job.status] then
     holders.free(work, debouncing.key_of(job), job.id)
-  elseif lifecycle.IS_WAITING[job.status] and debouncing.has_newer(work, job) then
+  elseif lifecycle.IS_WAITING[job.status] and has_newer(work, job) then
     cancel_if_waiting(work, job)
   elseif not lifecycle.IS_UNFINISHED[before] then
     local older = { ends_of(work, job) }

@@ -14,13 +14,23 @@ function holds.set(work, job, cause)
     job.freed_at = nil
   elseif not cause and job.held_by and places.HELD_STATUS[job.stored_status] then
     job.freed_at = clock.now
-    work.flow.has_let_go = work.flow.has_let_go or not (job.group or job.budgets)
+    table.insert(work.flow.let_go, job)
   end
   if job.held_by ~= cause then
     job.held_by = cause
   end
   work.flow.jobs[job.id] = job
   jobs.save(work, job)
+end
+
+-- Whether a job that this call has let go of still waits for a worker.
+function holds.is_any_left(work)
+  for _, job in ipairs(work.flow.let_go) do
+    if job.status == "ready" and not job.held_by then
+      return true
+    end
+  end
+  return false
 end
 
 -- The job that a set names, if is_right(job). Otherwise it is set aside, and the caller must take it out of that set.

@@ -24,9 +24,13 @@ end
 local function review(work, line)
   local job = holds.first_of(work, line, is_in_one, line.kind)
   if job and job.held_by == "sequence" then
+    -- One that has expired dies at once and lets go of the next, which could go on through a whole backlog.
+    if (job.expires_at or math.huge) <= clock.now and not reviews.take_move(work) then
+      return reviews.postpone(work, line.kind .. ":" .. line.name)
+    end
     lifecycle.move(work, job, (job.ready_at or 0) > clock.now and "scheduled" or "ready")
   end
-  if line.kind == "sequence" and job and job.status == "dead" then
+  if line.kind == "sequence" and job and job.status == "dead" and job.halts_sequence then
     sets.add(work, sets.get(work, keys.halted), line.name, 0)
   elseif line.kind == "sequence" then
     sets.remove(work, sets.get(work, keys.halted), line.name)
@@ -45,13 +49,13 @@ end
 local function join(work, line, job)
   local first, score = sets.first(line)
   sets.add(work, line, job.id, IN_ORDER)
-  local passed = first and score == IN_ORDER and job.id < first and holds.find(work, first, is_in_one)
-  if passed and passed.status == "in_flight" then
+  local displaced = first and score == IN_ORDER and job.id < first and holds.find(work, first, is_in_one)
+  if displaced and displaced.status == "in_flight" then
     sets.add(work, line, first, RUNNING)
-  elseif passed and passed.status == "dead" then
+  elseif displaced and displaced.status == "dead" then
     reviews.ask(work, line)
-  elseif passed then
-    lifecycle.move(work, passed, "scheduled")
+  elseif displaced then
+    lifecycle.move(work, displaced, "scheduled")
   end
 end
 

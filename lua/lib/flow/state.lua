@@ -17,8 +17,8 @@ return function(work)
       moves_left = 200,
       -- The last turn given out, once this call has given one. How many budgets there are, once that is known.
       last_turn = false, budget_count = false,
-      -- Whether a job was let go of into a place's ready set.
-      has_let_go = false,
+      -- The jobs that were held when the call began, and have been let go of.
+      let_go = {},
     }
     work.flow = flow
   end

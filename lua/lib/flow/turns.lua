@@ -91,7 +91,6 @@ local function leave_rotation(work, rotation, group)
   end
 end
 
--- `job` may be just {id, priority, group}.
 function turns.remove(work, waiting, job)
   local group = job.group
   sets.remove(work, group and waiting.grouped or waiting.ungrouped, job.id)
@@ -103,6 +102,12 @@ function turns.remove(work, waiting, job)
       leave_rotation(work, rotation, group)
     end
   end
+end
+
+-- For an id from next() whose job was set aside. Without a spare, nothing else would take it out.
+function turns.drop(work, waiting, id, priority, group)
+  turns.remove(work, waiting, { id = id, priority = priority, group = group })
+  sets.remove(work, waiting.grouped, id)
 end
 
 -- The lower of two jobs by (priority, id). Either id may be missing.

@@ -83,14 +83,12 @@ function edits.retry_refusal(work, job)
     return "not_dead"
   elseif holder and holder ~= job then
     return "key_taken"
-  elseif job.debounce and require("lib.flow.debouncing").has_newer(work, job) then
-    return "superseded"
   elseif job.budgets then
     return require("lib.flow.admission").reply(require("lib.budgets.bindings").refusal(work, job.budgets))
   end
 end
 
--- Gives a dead job a fresh start.
+-- Gives a dead job a fresh start. If a newer job has its debounce key, that cancels it at once.
 function edits.retry(work, job)
   if edits.retry_refusal(work, job) then
     return false

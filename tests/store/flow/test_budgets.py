@@ -293,12 +293,13 @@ async def test_a_refused_bulk_creates_no_budget_and_keeps_format_1(store, client
     assert before["meta"]["format"] == b"1"
 
 
-async def test_declaring_a_policy_again_keeps_an_operators_change(store):
+async def test_declaring_a_policy_again_keeps_an_operators_change(store, clock):
     await enqueue(store, budgets=[{"key": "b", "create_with": slots(1)}])
     await put_budget(store, "b", slots(5))
 
     assert (await store.budgets.put("b", as_policy(slots(1)), "declare")).allocation == 5
     assert (await store.budgets.put("b", as_policy(slots(2)), "declare")).allocation == 2
+    assert (await store.budgets.put("b", as_policy(slots(1)), "declare", since=clock.now - 1)).allocation == 2
 
 
 async def test_rebinding_holds_and_frees_jobs(store):
@@ -311,3 +312,30 @@ async def test_rebinding_holds_and_frees_jobs(store):
 
     await store.rebind(jobs[3].id, Rebinding("replace", []))
     assert payloads_of(await claim(store)) == [1, 3]
+
+
+async def test_a_review_in_slices_deals_each_token_once(store, clock):
+    await put_budget(store, "b", window(300, 1000))
+    await store.enqueue([new_job(group=str(number), **bound("b")) for number in range(1500)])
+    while (await store.claim(terms(store)))[1]:
+        pass
+
+    clock.advance(1000)
+    await sweep_all(store, "review")
+
+    assert (await store.budgets.get("b")).held == 900
+
+
+async def test_a_claim_answers_more_if_it_lets_go_of_a_job_where_it_has_looked(store, clock):
+    await put_budget(store, "b", steady(10, 1000))
+    await enqueue(store, **bound("b", 9))
+    await complete(store, await claim_one(store))
+    await enqueue(store, "first", queue="x", group="g")
+    await enqueue(store, "cheap", queue="y", **bound("b"))
+    await enqueue(store, "costly", queue="x", **bound("b", 2))
+    clock.advance(1000)
+
+    deliveries, has_more = await store.claim(terms(store, queues=["x", "y"]))
+
+    assert (payloads_of(deliveries), has_more) == (["first", "cheap"], True)
+    assert payloads_of(await claim(store)) == ["costly"]

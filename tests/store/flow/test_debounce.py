@@ -1,6 +1,5 @@
 import pytest
 
-from headrace.model.errors import Conflict
 from headrace.model.queues import SettingsPatch
 from tests.support.flow import (
     enqueue_each,
@@ -68,8 +67,7 @@ async def test_an_old_job_never_runs_again_beside_a_newer(store, clock, fails_fi
         await fail(store, old)
 
     assert (await store.get(old.id)).dead_reason == "cancelled"
-    with pytest.raises(Conflict, match="newer job"):
-        await store.retry(old.id)
+    assert (await store.retry(old.id)).dead_reason == "cancelled"
     assert value_of((await start_after_wait(store, clock)).payload) == 1
 
 
@@ -87,3 +85,14 @@ async def test_a_new_job_does_not_wait_for_an_old_one_whose_record_is_lost(store
     await enqueue(store, 1, debounce={"key": "k", "wait_ms": 0})
 
     assert payloads_of(await claim(store)) == [1]
+
+
+async def test_retrying_a_job_that_halts_its_sequence_lets_the_newer_one_run(store, clock):
+    options = {"debounce": DEBOUNCE, "sequence": "s", "halts_sequence": True}
+    await enqueue(store, 0, **options)
+    old = await fail(store, await start_after_wait(store, clock), kill=True)
+    await enqueue(store, 1, **options)
+
+    assert (await store.retry(old.id)).dead_reason == "cancelled"
+
+    assert value_of((await start_after_wait(store, clock)).payload) == 1

@@ -3,7 +3,7 @@ import pytest
 from headrace.engine.search import Search
 from headrace.model.filters import JobFilter
 from tests.support.flow import enqueue_each, payloads_of
-from tests.support.jobs import claim, claim_one, complete, enqueue, fail, status_of
+from tests.support.jobs import claim, claim_one, complete, enqueue, fail, status_of, sweep_all
 
 pytestmark = pytest.mark.anyio
 
@@ -45,3 +45,17 @@ async def test_a_retry_from_the_dead_ends_expiry_but_must_be_asked_for(store, cl
     assert await search.retry(JobFilter()) == 0
     assert await search.retry(JobFilter(dead_reasons=["expired"])) == 1
     assert (await claim_one(store)).expires_at is None
+
+
+async def test_an_expired_backlog_of_one_sequence_dies_in_slices(store, clock):
+    await enqueue(store, sequence="s")
+    await enqueue_each(store, range(1000), sequence="s", expires_in_ms=10)
+    await enqueue(store, "last", sequence="s")
+    running = await claim_one(store)
+    clock.advance(10)
+
+    await complete(store, running)
+
+    assert (await store.queues.describe(["q"]))[0].counts.dead <= 250
+    await sweep_all(store, "review")
+    assert payloads_of(await claim(store)) == ["last"]

@@ -3,7 +3,7 @@ import asyncio
 import pytest
 
 from headrace.model.crons import NewEntry
-from headrace.model.errors import Unprocessable
+from headrace.model.errors import Unavailable, Unprocessable
 from headrace.model.limits import Limits
 from headrace.model.patches import Patch
 from headrace.model.reports import Release
@@ -23,6 +23,7 @@ from tests.support.jobs import (
     new_job,
     value_of,
 )
+from tests.support.redis_server import free_port
 
 pytestmark = pytest.mark.anyio
 
@@ -136,3 +137,12 @@ async def test_follow_ups_and_ticks_fold_too(store, clock):
     await store.sweep("cron")
 
     assert payloads_of(await claim(store)) == [[0, 1, 2, 3]]
+
+
+async def test_an_outage_fails_all_who_wait_for_a_key_at_once(open_store):
+    away = open_store(f"redis://127.0.0.1:{free_port()}")
+
+    errors = await asyncio.gather(*(enqueue(away, [n], batch=appended()) for n in range(50)), return_exceptions=True)
+
+    assert isinstance(errors[0], Unavailable)
+    assert all(error is errors[0] for error in errors)

@@ -174,8 +174,7 @@ class FlowQueue(ModelQueue):
         return super().administer(action, job_id, *arguments)
 
     def _retry(self, job):
-        is_superseded = any(other.id > job.id for other in self._same_debounce(job))
-        if job.status != "dead" or is_superseded or self.holder(job.unique_key) not in (None, job):
+        if job.status != "dead" or self.holder(job.unique_key) not in (None, job):
             return Conflict
         job.expires_at = None
         return super()._retry(job)

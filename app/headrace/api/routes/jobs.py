@@ -72,7 +72,7 @@ async def cancel_job(call: Call) -> Reply:
 async def retry_job(call: Call) -> Reply:
     """Make a dead job ready again, with its counters reset and its error records kept.
 
-    It no longer expires. The reply is 409 if its unique or debounce key is taken, or its budget is gone or too small.
+    It no longer expires. The reply is 409 if its unique key is taken, or its budget is gone or too small.
     """
     return call.reply(await call.store.retry(call.segment("id")))
 

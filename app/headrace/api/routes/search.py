@@ -127,7 +127,7 @@ async def retry_jobs(call: Call) -> Reply:
     """Make every matching dead job ready again.
 
     Cancelled and expired jobs are passed over unless `dead_reason` or `id` names them.
-    So is any job whose unique or debounce key is taken, or whose budget is gone or too small.
+    So is any job whose unique key is taken, or whose budget is gone or too small.
     """
     wanted = call.query(FilterQuery).to_strict_filter()
     await call.refuse_body()

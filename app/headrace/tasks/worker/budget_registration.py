@@ -7,18 +7,21 @@ from headrace.log import log
 from headrace.model.budgets import Policy
 from headrace.model.errors import Conflict, InvalidInput, Unavailable
 from headrace.store.store import Store
-from headrace.tasks.registration import kept_up
+from headrace.tasks.registration import by_redis, kept_up
 
 _RETRY_SECONDS = 2.0
 
 
-def budgets_registered(store: Store, policies: dict[str, Policy]) -> contextlib.AbstractAsyncContextManager[None]:
+def budgets_registered(
+    store: Store, policies: dict[str, Policy], since: float | None = None
+) -> contextlib.AbstractAsyncContextManager[None]:
     """Before the first claim, or else as soon as Redis takes them."""
-    return kept_up(_Registration(store, policies))
+    return kept_up(_Registration(store, policies, since))
 
 
 class _Registration:
-    def __init__(self, store: Store, policies: dict[str, Policy]) -> None:
+    def __init__(self, store: Store, policies: dict[str, Policy], since: float | None) -> None:
+        self._since = since
         self._store = store
         self._left = policies.copy()
         self._refused: set[str] = set()
@@ -34,8 +37,9 @@ class _Registration:
                 await self._apply(name, policy)
 
     async def _apply(self, name: str, policy: Policy) -> None:
+        since = None if self._since is None else by_redis(self._since, await self._store.now())
         try:
-            await self._store.budgets.put(name, policy, "declare")
+            await self._store.budgets.put(name, policy, "declare", since)
         except (Conflict, InvalidInput) as error:
             # An older release's consumers will go, and so will jobs that cost more than the new policy allows.
             if name not in self._refused:

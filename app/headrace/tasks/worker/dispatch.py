@@ -60,7 +60,7 @@ async def open_worker(
     """Within the app's lifespan. `load_registry` gives child processes the same app. Without it, there are none.
 
     A process that replaces another counts as having started at `since`, so it does not undo a newer release's
-    schedules and hooks.
+    schedules, hooks and policies.
     """
     for task in registry.tasks.values():
         task._signature.check()
@@ -74,7 +74,7 @@ async def open_worker(
             worker: Worker = Worker(engine, Terms(queues=queues), profile, dispatcher.execute)
             async with (
                 hooks_registered(engine.store, registry, queues, since),
-                budgets_registered(engine.store, registry.policies),
+                budgets_registered(engine.store, registry.policies, since),
                 registered(engine.store, registry.name, registry.schedules, since),
             ):
                 yield worker
