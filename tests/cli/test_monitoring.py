@@ -82,7 +82,8 @@ def test_a_workers_probes_follow_redis_and_its_stopping(tmp_path):
 def test_a_draining_worker_is_alive_but_not_ready(http, location):
     ops, job_id = Ops(), enqueue(http, queue="reports", type="export_sales", payload={"pages": 60})
     with Worker("examples.shop:app", *location_flags(location), *ops.flags, cwd=ROOT) as worker:
-        wait_until(lambda: read(http, job_id)["status"] == "in_flight")
+        # A job that has been claimed but has not begun would be handed back, and the worker would stop at once.
+        wait_until(lambda: read(http, job_id).get("progress"))
 
         worker.process.terminate()
 

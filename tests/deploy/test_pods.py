@@ -92,6 +92,8 @@ def test_the_metrics_and_labels_in_every_query_are_served(production):
     port = named_ports(pods(production.resources)[API])[endpoint["port"]]
     with client(production) as http:
         run_task(http)
+        # A halted sequence has a series only while it is halted.
+        enqueue(http, queue="default", type="unknown", retry_limit=0, sequence="order-1", halts_sequence=True)
 
     def unserved():
         families = text_string_to_metric_families(production.running[API].get(port, endpoint["path"]).text)
