@@ -110,6 +110,11 @@ class Bucket(_Pool, kw_only=True):
     has_own_policy: bool
 
 
+def pool_in_words(key: str, bucket: str | None) -> str:
+    budget = f"the budget {quote(key)}"
+    return budget if bucket is None else f"the bucket {quote(bucket)} of {budget}"
+
+
 def _check_range(field: str, value: int | None, highest: int = MAX_TOKENS) -> None:
     if value is not None and not 1 <= value <= highest:
         raise Unprocessable(f"{field}: expected a number from 1 to {highest:,}, got {quote(value)}")

@@ -5,7 +5,7 @@ from typing import Literal
 import msgspec
 from msgspec import Struct
 
-from headrace.model.budgets import MAX_BINDINGS, MAX_BUDGETS
+from headrace.model.budgets import MAX_BINDINGS, MAX_BUDGETS, pool_in_words
 from headrace.model.errors import Conflict, HeadraceError, Unprocessable, quote
 from headrace.model.workers import WorkerInfo
 
@@ -38,9 +38,7 @@ class FlowRefusal(Struct):
         return Unprocessable(self._problem())
 
     def _problem(self) -> str:
-        pool = f"the budget {quote(self.key)}"
-        if self.bucket is not None:
-            pool = f"the bucket {quote(self.bucket)} of {pool}"
+        pool = pool_in_words(self.key, self.bucket)
         return {
             "no_budget": f"budgets: there is no budget {quote(self.key)}; create it first, or give create_with",
             "too_costly": f"budgets: a cost of {self.cost:,} is past the capacity of {pool}, which is "
@@ -59,6 +57,11 @@ def _name(info: str) -> str:
     except msgspec.DecodeError:
         return "one that cannot be read"
     return f"{worker.kind} {quote(worker.name or worker.id)} (pid {worker.pid} on {quote(worker.host)})"
+
+
+def raise_if_refused(reply: object) -> None:
+    if isinstance(reply, bytes) and reply.startswith(REFUSED):
+        raise flow_error(reply)
 
 
 def flow_error(reply: bytes) -> HeadraceError:

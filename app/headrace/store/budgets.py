@@ -9,7 +9,7 @@ from msgspec import Struct
 from headrace.model.budgets import Bucket, Budget, Policy, PolicyPatch, check_policy, check_pool, patched
 from headrace.model.errors import Conflict, NotFound, quote
 from headrace.model.limits import Limits
-from headrace.model.refusals import REFUSED, flow_error
+from headrace.model.refusals import raise_if_refused
 from headrace.store.redis.calls import Calls
 from headrace.store.slices import Place
 
@@ -89,10 +89,10 @@ class Budgets:
         """Give a pool back all that time would."""
         await self._call("budget_pause", _Request(key, bucket, refill=True))
 
-    async def busiest(self, key: str, limit: int = BUSIEST) -> list[Bucket]:
+    async def busiest(self, key: str) -> list[Bucket]:
         """The buckets that hold the most jobs."""
         check_pool(key, None, self._limits)
-        reply = await self._calls.one("budget_get", {"key": key, "skip": 0, "limit": limit})
+        reply = await self._calls.one("budget_get", {"key": key, "skip": 0, "limit": BUSIEST})
         return [_buckets(each) for each in _checked(key, reply)]
 
     async def bucket(self, key: str, bucket: str) -> Bucket:
@@ -129,6 +129,5 @@ class Budgets:
 def _checked(key: str, reply: Any) -> Any:
     if reply == b"not_found":
         raise NotFound(f"there is no budget {quote(key)}; list them with `headrace budgets` or GET /budgets")
-    if isinstance(reply, bytes) and reply.startswith(REFUSED):
-        raise flow_error(reply)
+    raise_if_refused(reply)
     return reply

@@ -13,7 +13,7 @@ from headrace.model.errors import Conflict, InvalidInput, NotFound, Rejected, Un
 from headrace.model.expressions import Expression
 from headrace.model.limits import MIB
 from headrace.model.options import DEFAULT_PRIORITY, NewJob
-from headrace.model.refusals import REFUSED, flow_error
+from headrace.model.refusals import raise_if_refused
 from headrace.model.schedules import DEFAULT_ZONE, next_run
 from headrace.model.webhooks import Hidden
 from headrace.store.folding import Folder
@@ -180,8 +180,7 @@ class Crons:
             for entry in entries:
                 await self._folder.check(entry.job)
             reply: bytes = await self._calls.one("cron_put", _without_none(request))
-            if reply.startswith(REFUSED):
-                raise flow_error(reply)
+            raise_if_refused(reply)
         except Unprocessable as error:
             raise InvalidInput(f"job: {error}") from None
         return reply
@@ -223,8 +222,7 @@ class Crons:
         async def fire(jobs: Sequence[NewJob]) -> bytes:
             tick.job = jobs[0].as_text() if jobs else None
             reply: bytes = await self._calls.one("cron_fire", tick)
-            if reply.startswith(REFUSED):
-                raise flow_error(reply)
+            raise_if_refused(reply)
             return reply
 
         _, _, entries = await self._calls.one("cron_get", {"group": tick.group, "names": [tick.name]})

@@ -11,7 +11,7 @@ from headrace.model.filters import JobFilter
 from headrace.model.jobs import HeldBy, Job, Status
 from headrace.model.options import Lane
 from headrace.model.patches import Patch
-from headrace.model.refusals import flow_error
+from headrace.model.refusals import raise_if_refused
 from headrace.store.redis.calls import SLICE, UNREADABLE, Calls
 
 Place = tuple[Lane, str]
@@ -88,6 +88,5 @@ class Slices:
     async def rebind(self, ids: Sequence[str], wanted: JobFilter, change: Rebinding) -> tuple[int, list[str]]:
         """Returns how many jobs were changed, and the ids of those that could not be."""
         reply = await self._calls.one("bind_slice", {"ids": ids, "filter": _for_script(wanted), "change": change})
-        if isinstance(reply, bytes):
-            raise flow_error(reply)
+        raise_if_refused(reply)
         return reply[0], [job_id.decode() for job_id in reply[1]]

@@ -37,7 +37,9 @@ class BudgetHandle:
         self._declared = declared
 
     async def info(self, *, bucket: str | None = None) -> BudgetInfo:
-        return self._info(await self._read(bucket))
+        budgets = await self._budgets()
+        pool = await budgets.get(self.name) if bucket is None else await budgets.bucket(self.name, _text(bucket))
+        return self._info(pool)
 
     async def buckets(self) -> list[BudgetInfo]:
         """The 100 buckets that hold the most jobs."""
@@ -49,7 +51,7 @@ class BudgetHandle:
         strategy = {"duration_ms": None if every is None else millis("every", every)}
         patch = convert({"allocation": limit, "strategy": strategy}, PolicyPatch)
         if bucket is not None:
-            policy = None if limit is None else patched((await self._read(bucket)).policy, patch)
+            policy = None if limit is None else patched((await budgets.bucket(self.name, _text(bucket))).policy, patch)
             await budgets.set_bucket(self.name, _text(bucket), policy)
         elif limit is None:
             raise InvalidInput("limit: only a bucket's can be removed; give a number")
@@ -88,10 +90,6 @@ class BudgetHandle:
             except NotFound:
                 await budgets.put(self.name, policy, "declare")
         return budgets
-
-    async def _read(self, bucket: str | None) -> Budget | Bucket:
-        budgets = await self._budgets()
-        return await budgets.get(self.name) if bucket is None else await budgets.bucket(self.name, _text(bucket))
 
     def _info(self, pool: Budget | Bucket) -> BudgetInfo:
         duration_ms = pool.strategy.duration_ms

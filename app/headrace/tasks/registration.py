@@ -1,4 +1,4 @@
-"""What a worker's schedules and its death hooks share: each is registered as it starts, and kept so while it runs."""
+"""What a worker's schedules, death hooks and policies share: each is registered as it starts, then retried."""
 
 import asyncio
 import contextlib

@@ -139,7 +139,8 @@ class Task(Generic[P, R]):
         arguments: dict[str, Any] = {}
 
         def fill(option: str, key: Key) -> str:
-            arguments.update(self._signature.with_defaults(args, kwargs))
+            if not arguments:
+                arguments.update(self._signature.with_defaults(args, kwargs))
             return key._fill(f"{self.name}: {option}", arguments)
 
         template = Template.of(self.name, self._options, self._client.limits, fill)

@@ -17,17 +17,9 @@ local function mend(work, place, member)
   end
 end
 
-local function set_of(queues)
-  local set = {}
-  for i = 1, #queues do
-    set[queues[i]] = true
-  end
-  return set
-end
-
 -- open(work, cursors, queue, share) is choosing.lua's. Returns true if it gave up among queues that may start nothing.
 return function(work, chosen, cursors, queues, limit, open)
-  local is_wanted, opened, passed, without_room = queues[1] and set_of(queues), 0, 0, 0
+  local is_wanted, opened, passed, without_room = queues[1] and require("lib.work.set_of")(queues), 0, 0, 0
   local first, width = cursors.fronts_read or 0, limit
   -- A queue at its concurrency limit has no front, but jobs that this call has completed give it room.
   for _, queue in ipairs(settings.are_any(work) and work.counted or {}) do

@@ -1,6 +1,8 @@
 -- A filter is {queues?, types?, statuses?, dead_reasons?, lanes?, held_by?, groups?, sequences?, budgets?, priority?,
 -- ready_at?, attempts?}: lists of which any may match, and inclusive [low, high] ranges. `budgets` are keys.
 local defaults = require("lib.jobs.defaults")
+local ids = require("lib.jobs.ids")
+local set_of = require("lib.work.set_of")
 
 local filters = {}
 
@@ -8,14 +10,6 @@ local LISTS = {
   queues = "queue", types = "type", statuses = "status", dead_reasons = "dead_reason", lanes = "lane",
   held_by = "held_by", groups = "group", sequences = "sequence",
 }
-
-local function set_of(list)
-  local set = {}
-  for _, value in ipairs(list) do
-    set[value] = true
-  end
-  return set
-end
 
 local function is_bound(job, is_named)
   for _, binding in ipairs(job.budgets or {}) do
@@ -45,7 +39,7 @@ function filters.compile(filter)
     return is_within(filter.priority, job.priority or defaults.priority)
       and (not budgets or is_bound(job, budgets))
       and is_within(filter.attempts, job.attempts or 0)
-      and (not filter.ready_at or is_within(filter.ready_at, job.ready_at or tonumber(string.sub(job.id, 1, 13))))
+      and (not filter.ready_at or is_within(filter.ready_at, job.ready_at or ids.time_of(job.id)))
   end
 end
 

@@ -1,15 +1,8 @@
 -- Enqueues a job for each death hook of the apps that have a dead job's task. processes/register_hooks.lua stores them.
 local keys = require("lib.work.keys")
+local set_of = require("lib.work.set_of")
 
 local hooks = {}
-
-local function set_of(list)
-  local set = {}
-  for _, item in ipairs(list) do
-    set[item] = true
-  end
-  return set
-end
 
 -- The apps that have a hook, by name.
 local function read_apps()

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from rich.table import Table
 from rich.text import Text
 
-from headrace.cli.admin.output import number_column, styled, styled_name, table
+from headrace.cli.admin.output import number_column, styled, styled_count, styled_name, table
 from headrace.cli.admin.times import exact_duration, local_time
 from headrace.model.budgets import Bucket, Budget, Policy
 from headrace.model.times import LATEST_TIME
@@ -29,7 +29,7 @@ def _row(pool: Pool) -> list[str | Text]:
     limits = [styled(_policy_in_words(pool.policy) + (" (its own)" if is_own else ""))]
     if pool.paused_until:
         limits.insert(0, styled(pause_in_words(pool.paused_until), "bold yellow"))
-    numbers = (styled(f"{n:,}", "" if n else "dim") for n in (pool.available, pool.held))
+    numbers = map(styled_count, (pool.available, pool.held))
     return [styled_name(pool.bucket if isinstance(pool, Bucket) else pool.key), *numbers, Text(", ").join(limits)]
 
 

@@ -3,7 +3,7 @@
 from headrace.cli.admin.budget_views import pause_in_words
 from headrace.cli.admin.common import Link
 from headrace.cli.admin.output import counted
-from headrace.model.budgets import Binding
+from headrace.model.budgets import Binding, pool_in_words
 from headrace.model.errors import NotFound, quote
 from headrace.model.jobs import Job
 
@@ -15,10 +15,9 @@ def way_out_of_halt(job_id: str) -> str:
 def _by_budget(link: Link, binding: Binding) -> str:
     budgets, key, bucket = link.store.budgets, binding.key, binding.bucket
     pool = link.run(budgets.get(key)) if bucket is None else link.run(budgets.bucket(key, bucket))
-    name = ("" if bucket is None else f"the bucket {quote(bucket)} of ") + f"the budget {quote(key)}"
     figures = f"has {pool.available:,} available and holds {counted(pool.held, 'job')}"
     state = f"is {pause_in_words(pool.paused_until)}" if pool.paused_until else figures
-    return f"It needs {counted(binding.cost, 'token')} from {name}, which {state}."
+    return f"It needs {counted(binding.cost, 'token')} from {pool_in_words(key, bucket)}, which {state}."
 
 
 def _behind(job: Job, ahead: Job) -> str:

@@ -84,6 +84,10 @@ def note(message: str) -> None:
     sys.stderr.write(f"{escape(message)}\n")
 
 
+def styled_count(count: int) -> Text:
+    return styled(f"{count:,}", "" if count else "dim")
+
+
 def number_column(title: str) -> Column:
     return Column(title, justify="right", no_wrap=True)
 

@@ -11,7 +11,7 @@ from rich.table import Column
 from rich.text import Text
 
 from headrace.cli.admin.common import Link
-from headrace.cli.admin.output import note, number_column, print_json, show, styled, styled_name, table
+from headrace.cli.admin.output import note, number_column, print_json, show, styled, styled_count, styled_name, table
 from headrace.cli.admin.times import exact_duration, rough_duration
 from headrace.model.errors import Unavailable
 from headrace.model.queues import Queue
@@ -30,10 +30,6 @@ def _limits(queue: Queue) -> Text:
     return Text(", ").join([styled("paused", "bold yellow"), *texts] if queue.paused else texts)
 
 
-def _number(count: int) -> Text:
-    return styled(f"{count:,}", "" if count else "dim")
-
-
 def _wait(ms: int | None) -> str:
     return "" if ms is None else rough_duration(ms)
 
@@ -44,12 +40,12 @@ def held_count(queue: Queue) -> int:
 
 def _held(queue: Queue) -> Text:
     count = held_count(queue)
-    return styled(f"{count:,} ({_wait(queue.oldest_held_ms)})") if count else _number(0)
+    return styled(f"{count:,} ({_wait(queue.oldest_held_ms)})") if count else styled_count(0)
 
 
 def _row(queue: Queue, with_held: bool) -> list[str | Text]:
     counts = queue.counts
-    numbers = map(_number, (counts.ready, counts.scheduled, counts.in_flight, counts.completed, counts.dead))
+    numbers = map(styled_count, (counts.ready, counts.scheduled, counts.in_flight, counts.completed, counts.dead))
     held = [_held(queue)] if with_held else []
     return [styled_name(queue.name), *numbers, _wait(queue.oldest_ready_ms), *held, _limits(queue)]
 
